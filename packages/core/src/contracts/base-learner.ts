@@ -1,0 +1,107 @@
+import type { Dataset } from '../data/dataset.js';
+import type { Label } from '../data/schema.js';
+import type { Steps } from '../steps.js';
+import type { ModelHeader } from './header.js';
+import type { Capabilities } from './learner.js';
+import type { Model } from './model.js';
+import type { SavedData } from './saved-data.js';
+
+/** The rows of one leaf, or of any part of a step that has a constant value. */
+export interface Leaf {
+  /** All its training rows, sampled or not. */
+  readonly rows: Uint32Array;
+  readonly output: number;
+  /** The value that the learner found. */
+  readonly value: number;
+  /** What the learner divided the gradient sum by: the Hessian sum with its penalty. */
+  readonly curvature: number;
+}
+
+/** One round's task for a base learner: find a step that approximates -gradient / Hessian. */
+export interface StepRequest {
+  /** Laid out as for `Derivatives`, and valid only until the step is fitted. */
+  readonly pairs: Float64Array;
+  /** The rows to fit, in ascending order; all of them when absent. */
+  readonly rows?: Uint32Array;
+  /** Differs from round to round. */
+  readonly seed: number;
+  /** As in `Objective`. */
+  readonly maxStep?: number;
+  /** Multiplies the learner's penalties; see `Objective.hessianScale`. */
+  readonly hessianScale: number;
+  /** A learner with constant leaves replaces the value of each by what this returns. */
+  readonly reviseLeaf?: (leaf: Leaf) => number;
+}
+
+/** A fitted step and what the ensemble multiplies it by. */
+export interface Term<Step> {
+  readonly step: Step;
+  readonly scale: number;
+  readonly round: number;
+}
+
+/** The tables that a base learner is prepared for. */
+export interface BoostingTables {
+  readonly train: Dataset;
+  /** In the same schema as `train`. */
+  readonly validation?: Dataset;
+  readonly outputCount: number;
+  readonly threads?: number;
+}
+
+/** A base learner at work on one table. Steps are plain data, so checkpoints can hold them. */
+export interface StepFitter<Step extends SavedData = SavedData> {
+  fit(request: StepRequest): Steps<Step>;
+  /** Adds `scale` times the step's value to the row-major scores of one of the tables. */
+  addTo(table: 'train' | 'validation', scores: Float64Array, step: Step, scale: number): Steps;
+  /** The model whose raw score is `start` plus the terms, in `rounds` rounds in all. */
+  toModel(header: ModelHeader, start: Float64Array, terms: Term<Step>[], rounds: number): Model;
+  /** The options in force, for `model.settings`. */
+  readonly settings?: Readonly<Record<string, Label>>;
+  /** What the user should know about these steps, for `model.notes`. */
+  notes?(steps: readonly Step[]): string[];
+  /** Frees what `prepare` took. It is called however the fit ends. */
+  dispose?(): void;
+}
+
+/** What the boosting loop fits in each round. */
+export interface BaseLearner<Step extends SavedData = SavedData> {
+  readonly name: string;
+  readonly capabilities: Capabilities;
+  /** Does the work that all rounds share, such as binning. */
+  prepare(tables: BoostingTables): Steps<StepFitter<Step>>;
+  /**
+   * Ways to fill in the options that the user left open, for when `rounds` is omitted. The search
+   * goes through the stages in order, and each stage varies the winner of those before it.
+   */
+  variants?(train: Dataset, stage: number): BaseLearner<Step>[] | undefined;
+}
+
+/** What a sampler sees in each round. */
+export interface SampleRequest {
+  /** Laid out as for `Derivatives`. The sampler reweights the rows that it keeps, in place. */
+  readonly pairs: Float64Array;
+  readonly rowCount: number;
+  readonly outputCount: number;
+  readonly round: number;
+  /** Differs from round to round. */
+  readonly seed: number;
+  /** What the round before returned as its state. */
+  readonly state?: SavedData;
+}
+
+/** The rows of one round. */
+export interface RowSample {
+  /** In ascending order; all rows when absent. */
+  readonly rows?: Uint32Array;
+  /** Corrects leaf values from all rows. A loss's own `bestStep` takes precedence. */
+  readonly reviseLeaf?: (leaf: Leaf) => number;
+  /** Handed back in the next round, and kept in checkpoints. */
+  readonly state?: SavedData;
+}
+
+/** Chooses the rows that each round fits. */
+export interface Sampler {
+  readonly name: string;
+  sample(request: SampleRequest): Steps<RowSample>;
+}

@@ -1,0 +1,66 @@
+import type { Task } from '../data/schema.js';
+import type { Targets } from '../data/targets.js';
+import type { Steps } from '../steps.js';
+import type { Link } from './link.js';
+
+/** A measure of predictions. */
+export interface Metric {
+  readonly name: string;
+  readonly goal: 'min' | 'max';
+  /** `outputs` is as `Model.predictOutputs` gives it. Row weights count. */
+  evaluate(outputs: Float64Array, targets: Targets): number;
+}
+
+/** What boosting minimises. */
+export interface Loss {
+  readonly name: string;
+  /** The first is used when the data suggests none of them. */
+  readonly tasks: readonly Task[];
+  /**
+   * The loss on these targets, which it refuses if they are outside its domain. Validation rows
+   * are bound with the `training` targets too, for a loss that takes a scale or weights from those.
+   */
+  bind(targets: Targets, training?: Targets): Objective;
+}
+
+/** Derivatives that the kernel also computes, bit for bit, on all its threads. */
+export interface KernelFormula {
+  readonly name: 'squaredError' | 'logistic' | 'softmax';
+  readonly targets: Float64Array;
+  readonly weights?: Float64Array;
+}
+
+/**
+ * Writes first and second derivatives, times the row weights, for row-major `scores`. `pairs` is
+ * output-major: the gradient of output k and row r is at 2 (k rowCount + r), its Hessian next.
+ * Hessians are finite and not negative.
+ */
+export interface Derivatives {
+  (scores: Float64Array, pairs: Float64Array): Steps;
+  /** It hangs on the function so that replacing the function also drops the shortcut. */
+  readonly formula?: KernelFormula;
+}
+
+/** A loss bound to the targets of one table. */
+export interface Objective {
+  readonly outputCount: number;
+  readonly link: Link;
+  /** What early stopping watches and the history records, unless the user picks another. */
+  readonly metric: Metric;
+  /** The raw scores to start every row from. */
+  start(): Float64Array;
+  readonly derivatives: Derivatives;
+  /** The weighted mean loss, which `derivatives` differentiates up to the total weight. */
+  value(scores: Float64Array): number;
+  /** The best constant to add to one output of these rows, where a Newton step is a poor one. */
+  bestStep?(rows: Uint32Array, output: number, scores: Float64Array): number;
+  /** The largest size of a step before the learning rate, where Newton steps can overshoot. */
+  readonly maxStep?: number;
+  /**
+   * The size of a typical Hessian of a row of weight 1, where that follows the units of the
+   * target. Penalties are multiplied by it, so that they mean the same in any units. 1 by default.
+   */
+  hessianScale?(pairs: Float64Array): number;
+  /** Whether the fit is close enough that more rounds are pointless. */
+  isFinished?(scores: Float64Array): boolean;
+}

@@ -1,0 +1,32 @@
+export type * from './contracts/base-learner.js';
+export * from './contracts/header.js';
+export * from './contracts/learner.js';
+export * from './contracts/link.js';
+export type * from './contracts/loss.js';
+export * from './contracts/model.js';
+export { chooseTask } from './contracts/prepare.js';
+export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
+export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
+export * from './data/dataset.js';
+export * from './data/encoder.js';
+export * from './data/matrix.js';
+export {
+  columnValues,
+  forEachRow,
+  sliceRows,
+  takeMatrixRows,
+  takeValues,
+  valuesPerRow,
+} from './data/matrix-rows.js';
+export * from './data/schema.js';
+export { rowsWhere, takeRows } from './data/subset.js';
+export { type ArrowTable, checkDistinctNames, type TableInput } from './data/table.js';
+export * from './data/targets.js';
+export { CoppiceError, describeList, describeValue, type ErrorCode } from './errors.js';
+export * from './math.js';
+export * from './options.js';
+export * from './random.js';
+export * from './steps.js';
+export * from './trees/packed-trees.js';
+export * from './trees/tree.js';
+export * from './trees/tree-ensemble.js';

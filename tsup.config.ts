@@ -1,0 +1,21 @@
+import { readFileSync } from 'node:fs';
+import { defineConfig } from 'tsup';
+
+// Every package is built by this one file, run from the package's own folder. The entry points are
+// whatever its manifest publishes: `./dist/NAME.js` is built from `src/NAME.ts`.
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+const published = JSON.stringify([manifest.exports, manifest.imports, manifest.bin]);
+const names = [...published.matchAll(/\.\/dist\/([\w/-]+)\.js"/g)].map((match) => match[1]);
+
+export default defineConfig({
+  entry: Object.fromEntries(names.map((name) => [name, `src/${name}.ts`])),
+  format: ['esm', 'cjs'],
+  target: 'es2022',
+  tsconfig: '../../tsconfig.base.json',
+  external: [/^#/],
+  removeNodeProtocol: false,
+  dts: !process.env.COPPICE_SKIP_TYPES,
+  shims: true,
+  clean: true,
+  silent: true,
+});
