@@ -6,6 +6,7 @@ import {
   TASKS,
   type Task,
 } from '../data/schema.js';
+import { describeValue } from '../errors.js';
 import { LINKS, type Link } from './link.js';
 import type { DataReader, SavedData } from './saved-data.js';
 
@@ -35,7 +36,11 @@ function readLabel(reader: DataReader): Label {
 }
 
 function checkDistinct(reader: DataReader, labels: readonly Label[]): void {
-  if (new Set(labels.map(String)).size !== labels.length) reader.fail('repeats an entry');
+  const seen = new Set<string>();
+  for (const label of labels) {
+    if (seen.has(String(label))) reader.fail(`repeats the entry ${describeValue(label)}`);
+    seen.add(String(label));
+  }
 }
 
 function readLabels(reader: DataReader): Label[] {
