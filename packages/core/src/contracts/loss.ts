@@ -1,4 +1,4 @@
-import type { Task } from '../data/schema.js';
+import type { Label, Task } from '../data/schema.js';
 import type { Targets } from '../data/targets.js';
 import type { Steps } from '../steps.js';
 import type { Link } from './link.js';
@@ -16,6 +16,8 @@ export interface Loss {
   readonly name: string;
   /** The first is used when the data suggests none of them. */
   readonly tasks: readonly Task[];
+  /** Its parameters under their flat option names, such as `quantileLevel`, for `model.settings`. */
+  readonly settings?: Readonly<Record<string, Label>>;
   /**
    * The loss on these targets, which it refuses if they are outside its domain. Validation rows
    * are bound with the `training` targets too, for a loss that takes a scale or weights from those.
@@ -47,6 +49,8 @@ export interface Objective {
   readonly link: Link;
   /** What early stopping watches and the history records, unless the user picks another. */
   readonly metric: Metric;
+  /** What was chosen from the targets, such as `huberDelta`. It overrides `Loss.settings`. */
+  readonly settings?: Readonly<Record<string, Label>>;
   /** The raw scores to start every row from. */
   start(): Float64Array;
   readonly derivatives: Derivatives;
