@@ -18,6 +18,7 @@ export {
   takeValues,
   valuesPerRow,
 } from './data/matrix-rows.js';
+export { checkBaseScore, checkWeights, findGroupStarts } from './data/row-roles.js';
 export * from './data/schema.js';
 export { rowsWhere, takeRows } from './data/subset.js';
 export { type ArrowTable, checkDistinctNames, type TableInput } from './data/table.js';
