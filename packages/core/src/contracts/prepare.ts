@@ -3,7 +3,7 @@ import { FeatureEncoder } from '../data/encoder.js';
 import { checkAttached } from '../data/matrix.js';
 import { type Label, TASKS, type Task } from '../data/schema.js';
 import { rowsWhere, withoutZeroWeights } from '../data/subset.js';
-import { encodeTargets, inferTask } from '../data/targets.js';
+import { encodeTargets, inferTask, matchTargets } from '../data/targets.js';
 import { CoppiceError, describeList, describeValue } from '../errors.js';
 import { choiceOption, hasMethod, integerOption, resolveOptions, valueOption } from '../options.js';
 import type { Steps } from '../steps.js';
@@ -105,10 +105,8 @@ function* prepareValidation(given: Dataset, train: Sample): Steps<Sample> {
         'Give a base score to both datasets or to neither.',
       );
     }
-    if (given.targets.length > 0 && given.targets.length !== train.data.targets.length) {
-      throw new CoppiceError('SCHEMA_MISMATCH', 'The datasets have different numbers of targets.');
-    }
-    const sample = yield* prepareSample(given, train.targets.task, train.targets.classes);
+    const matched = matchTargets(given, train.data.schema);
+    const sample = yield* prepareSample(matched, train.targets.task, train.targets.classes);
     return { ...sample, data: new FeatureEncoder(train.data.schema).align(sample.data) };
   } catch (error) {
     if (!(error instanceof CoppiceError) || error.code === 'ABORTED') throw error;
@@ -136,7 +134,8 @@ export function* prepareTraining(
   }
   const task = chooseTask(learner, given, options.task ?? from?.task);
   yield;
-  const sample = yield* prepareSample(given, task, from?.classes);
+  const matched = from ? matchTargets(given, from.schema) : given;
+  const sample = yield* prepareSample(matched, task, from?.classes);
   const { classes, names } = sample.targets;
   if (classes && classes.length < 2) {
     throw new CoppiceError(

@@ -1,8 +1,8 @@
 import { CoppiceError, describeList, describeValue } from '../errors.js';
 import { levelFinder } from './cells.js';
-import type { Dataset } from './dataset.js';
+import { assembleDataset, type Dataset } from './dataset.js';
 import { matrixFromColumns } from './matrix-rows.js';
-import { type Column, type Label, labelOf, type Task } from './schema.js';
+import { type Column, type Label, labelOf, type Schema, schemaOf, type Task } from './schema.js';
 
 /** What a loss or a metric compares scores with. */
 export interface Targets {
@@ -150,4 +150,23 @@ export function encodeTargets(data: Dataset, task: Task, classes?: readonly Labe
     return { ...common, ...encodeClasses(data, classes) };
   }
   return { ...common, values: encodeNumbers(data, task) };
+}
+
+/**
+ * A dataset with its targets in the order of a schema's, where it has the same ones by name. Other
+ * names are matched by position.
+ */
+export function matchTargets(data: Dataset, { targets: wanted }: Schema): Dataset {
+  if (wanted.length === 0 || data.targets.length === 0) return data;
+  if (data.targets.length !== wanted.length) {
+    const list = (columns: Schema['targets']) => describeList(columns.map(({ name }) => name));
+    throw new CoppiceError(
+      'SCHEMA_MISMATCH',
+      `The targets must be ${list(wanted)}, but the data has ${list(data.targets)}.`,
+    );
+  }
+  const targets = wanted.flatMap(({ name }) => data.targets.filter((it) => it.name === name));
+  if (targets.length !== wanted.length) return data;
+  const schema = { ...data.schema, targets: targets.map(schemaOf) };
+  return assembleDataset({ ...data, schema, targets });
 }
