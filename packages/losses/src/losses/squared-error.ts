@@ -1,0 +1,46 @@
+import { inBlocks, type Loss, type Objective, resolveOptions, type Targets } from '@coppice/core';
+import { checkTask } from '../checks.js';
+import { meanSquaredError, rmse } from '../metrics/regression.js';
+import { targetColumn, weightedMean } from '../numeric/statistics.js';
+
+function bindSquaredError(targets: Targets): Objective {
+  const { rowCount, names, values, weights } = targets;
+  const outputCount = names.length;
+  const derivatives = (scores: Float64Array, pairs: Float64Array) => {
+    const visit = (from: number, to: number) => {
+      for (let output = 0; output < outputCount; output++) {
+        for (let row = from; row < to; row++) {
+          const cell = row * outputCount + output;
+          const weight = weights ? weights[row] : 1;
+          pairs[2 * (output * rowCount + row)] = (scores[cell] - values[cell]) * weight;
+          pairs[2 * (output * rowCount + row) + 1] = weight;
+        }
+      }
+    };
+    return inBlocks(rowCount, visit, outputCount);
+  };
+  const formula = { name: 'squaredError', targets: values, weights } as const;
+  return {
+    outputCount,
+    link: 'identity',
+    metric: rmse(),
+    start: () =>
+      Float64Array.from(names, (_, at) => weightedMean(targetColumn(targets, at), weights)),
+    derivatives: outputCount === 1 ? Object.assign(derivatives, { formula }) : derivatives,
+    value: (scores) => (outputCount * meanSquaredError(scores, targets)) / 2,
+  };
+}
+
+/** Half the squared error, which predicts the mean. Several targets get an output each. */
+export function squaredError(options?: Record<string, never>): Loss {
+  resolveOptions('squaredError', {}, options);
+  const tasks = ['regression'] as const;
+  return {
+    name: 'squaredError',
+    tasks,
+    bind(targets) {
+      checkTask('The loss squaredError', tasks, targets);
+      return bindSquaredError(targets);
+    },
+  };
+}

@@ -1,0 +1,166 @@
+import { log, type Metric, type Targets } from '@coppice/core';
+import { meanOfDefined, totalWeight } from '../numeric/statistics.js';
+import { defineMetric, meanOverCells } from './define.js';
+
+/** A metric of the probabilities of classes or labels. */
+export function classMetric(name: string, goal: Metric['goal'], evaluate: Metric['evaluate']) {
+  return defineMetric({ name, goal, tasks: ['classification', 'ordinal', 'multilabel'], evaluate });
+}
+
+/** The columns of the outputs that a one-against-the-rest average covers: of two classes, the second. */
+export function scoredColumns({ classes, names }: Targets): number[] {
+  return classes?.length === 2 ? [1] : (classes ?? names).map((_, column) => column);
+}
+
+/** Log loss counts a smaller probability as this. */
+export const SMALLEST_PROBABILITY = 1e-15;
+const SMALLEST_PRODUCT = 1e-280;
+
+function classLogLoss(outputs: Float64Array, { rowCount, values, weights }: Targets): number {
+  const width = outputs.length / rowCount;
+  let sum = 0;
+  // Without weights, one logarithm serves the product of hundreds of rows.
+  let product = 1;
+  for (let row = 0; row < rowCount; row++) {
+    const probability = Math.max(outputs[row * width + values[row]], SMALLEST_PROBABILITY);
+    if (weights) {
+      sum -= weights[row] * log(probability);
+      continue;
+    }
+    product *= probability;
+    if (product < SMALLEST_PRODUCT) {
+      sum -= log(product);
+      product = 1;
+    }
+  }
+  return (sum - log(product)) / totalWeight(rowCount, weights);
+}
+
+/** The log loss of one label that is 0 or 1. */
+export function labelLogLoss(probability: number, label: number): number {
+  return -log(Math.max(label === 1 ? probability : 1 - probability, SMALLEST_PROBABILITY));
+}
+
+/** The mean of -ln(probability of the true class); for several labels, the mean over them. */
+export function logLoss(): Metric {
+  return classMetric('logLoss', 'min', (outputs, targets) =>
+    targets.classes
+      ? classLogLoss(outputs, targets)
+      : meanOverCells(outputs, targets, labelLogLoss),
+  );
+}
+
+/** The most probable class of a row, and the first of several. */
+function likeliestClass(outputs: Float64Array, row: number, width: number): number {
+  let best = 0;
+  for (let column = 1; column < width; column++) {
+    if (outputs[row * width + column] > outputs[row * width + best]) best = column;
+  }
+  return best;
+}
+
+function meanOverRows({ rowCount, weights }: Targets, measure: (row: number) => number): number {
+  let sum = 0;
+  for (let row = 0; row < rowCount; row++) sum += (weights ? weights[row] : 1) * measure(row);
+  return sum / totalWeight(rowCount, weights);
+}
+
+/** The share of rows whose class is right; for several labels, whose labels are all right. */
+export function accuracy(): Metric {
+  return classMetric('accuracy', 'max', (outputs, targets) => {
+    const { classes, names, values } = targets;
+    return meanOverRows(targets, (row) => {
+      if (classes) return Number(likeliestClass(outputs, row, classes.length) === values[row]);
+      for (let cell = row * names.length; cell < (row + 1) * names.length; cell++) {
+        if (Number(outputs[cell] > 0.5) !== values[cell]) return 0;
+      }
+      return 1;
+    });
+  });
+}
+
+/** The share of labels that are wrong, over all rows of a multilabel task. */
+export function hammingLoss(): Metric {
+  const isWrong = (output: number, label: number) => Number(Number(output > 0.5) !== label);
+  const evaluate: Metric['evaluate'] = (outputs, targets) =>
+    meanOverCells(outputs, targets, isWrong);
+  return defineMetric({ name: 'hammingLoss', goal: 'min', tasks: ['multilabel'], evaluate });
+}
+
+/** The squared error of probabilities: summed over three or more classes, averaged over labels. */
+export function brier(): Metric {
+  const square = (output: number, label: number) => (output - label) * (output - label);
+  return classMetric('brier', 'min', (outputs, targets) => {
+    const { classes, values } = targets;
+    if (!classes) return meanOverCells(outputs, targets, square);
+    const columns = scoredColumns(targets);
+    return meanOverRows(targets, (row) => {
+      let sum = 0;
+      for (const column of columns) {
+        sum += square(outputs[row * classes.length + column], Number(values[row] === column));
+      }
+      return sum;
+    });
+  });
+}
+
+/** For one class or label, the weight of the rows that have it, are given it, and both. */
+interface Tally {
+  actual: number;
+  predicted: number;
+  hits: number;
+}
+
+function tally(outputs: Float64Array, { classes, names, rowCount, values, weights }: Targets) {
+  const tallies = (classes ?? names).map((): Tally => ({ actual: 0, predicted: 0, hits: 0 }));
+  const width = tallies.length;
+  for (let row = 0; row < rowCount; row++) {
+    const weight = weights ? weights[row] : 1;
+    const chosen = classes ? likeliestClass(outputs, row, width) : -1;
+    for (let column = 0; column < width; column++) {
+      const isActual = classes ? values[row] === column : values[row * width + column] === 1;
+      const isPredicted = classes ? chosen === column : outputs[row * width + column] > 0.5;
+      if (isActual) tallies[column].actual += weight;
+      if (isPredicted) tallies[column].predicted += weight;
+      if (isActual && isPredicted) tallies[column].hits += weight;
+    }
+  }
+  return tallies;
+}
+
+/** Averages over the classes that occur or are predicted, with 0 for a ratio of 0 to 0. */
+function macroMetric(name: string, ratio: (counts: Tally) => number): Metric {
+  return classMetric(name, 'max', (outputs, targets) => {
+    const tallies = tally(outputs, targets);
+    const seen = scoredColumns(targets)
+      .map((column) => tallies[column])
+      .filter(({ actual, predicted }) => actual + predicted > 0);
+    return meanOfDefined(seen.map((counts) => ratio(counts) || 0));
+  });
+}
+
+/** The precision of the second of two classes, or else the mean over classes or labels. */
+export function precision(): Metric {
+  return macroMetric('precision', ({ hits, predicted }) => hits / predicted);
+}
+
+/** The recall of the second of two classes, or else the mean over classes or labels. */
+export function recall(): Metric {
+  return macroMetric('recall', ({ hits, actual }) => hits / actual);
+}
+
+/** The F1 score of the second of two classes, or else the mean over classes or labels. */
+export function f1(): Metric {
+  return macroMetric('f1', ({ hits, actual, predicted }) => (2 * hits) / (actual + predicted));
+}
+
+/** The mean recall of the classes that occur. */
+export function balancedAccuracy(): Metric {
+  return defineMetric({
+    name: 'balancedAccuracy',
+    goal: 'max',
+    tasks: ['classification', 'ordinal'],
+    evaluate: (outputs, targets) =>
+      meanOfDefined(tally(outputs, targets).map(({ hits, actual }) => hits / actual)),
+  });
+}
