@@ -7,6 +7,10 @@ const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const published = JSON.stringify([manifest.exports, manifest.imports, manifest.bin]);
 const names = [...published.matchAll(/\.\/dist\/([\w/-]+)\.js"/g)].map((match) => match[1]);
 
+// esbuild copies the doc comments of class members into every user's bundle that is not minified.
+// They belong in the type declarations only.
+const MEMBER_DOC = /^ {2}\/\*\*(?:[^*]|\*(?!\/))*\*\/\n/gm;
+
 export default defineConfig({
   entry: Object.fromEntries(names.map((name) => [name, `src/${name}.ts`])),
   format: ['esm', 'cjs'],
@@ -15,6 +19,9 @@ export default defineConfig({
   external: [/^#/],
   removeNodeProtocol: false,
   dts: !process.env.COPPICE_SKIP_TYPES,
+  plugins: [
+    { name: 'member-docs', renderChunk: (code) => ({ code: code.replace(MEMBER_DOC, '') }) },
+  ],
   shims: true,
   clean: true,
   silent: true,
