@@ -2,6 +2,7 @@ packages:
   - packages/*
   - benchmarks
 
-# esbuild's binary arrives as an optional package; its install script has nothing to do.
+# Their install scripts have nothing to do: esbuild's binary arrives as an optional package.
 ignoredBuiltDependencies:
   - esbuild
+  - protobufjs

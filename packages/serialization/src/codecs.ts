@@ -8,6 +8,7 @@ import {
   type ModelHeader,
   treeEnsembleCodec,
 } from '@coppice/core';
+import { checkLimit } from './limits.js';
 import { refuseUnsupported } from './refusals.js';
 
 /** Makes a model of its parts, through the codec for its kind. */
@@ -20,7 +21,8 @@ export type Decoder = (
 
 /** The decoder for `codecs`, of which the first for a kind wins, and for tree ensembles. */
 export function decoderOf(codecs: readonly Codec[]): Decoder {
-  const known = [...codecs, treeEnsembleCodec()];
+  const builtIn = treeEnsembleCodec();
+  const known = [...codecs, builtIn];
   return (kind, packageName, header, body) => {
     const codec =
       known.find((candidate) => candidate.kind === kind) ??
@@ -28,6 +30,9 @@ export function decoderOf(codecs: readonly Codec[]): Decoder {
         `A model of kind ${describeValue(kind)} needs its codec from the package ` +
           `${describeValue(packageName)}. Pass it as load(bytes, { codecs: [...] }).`,
       );
+    if (kind === builtIn.kind) {
+      checkLimit('trees', body.field('trees').field('splitCounts').array(Uint32Array).length);
+    }
     const failure = `The codec of ${describeValue(kind)} could not read ${body.path}`;
     let model: Model;
     try {

@@ -1,16 +1,22 @@
 import {
   type Codec,
   CoppiceError,
+  DataReader,
   describeValue,
   hasMethod,
   type Model,
   resolveOptions,
   valueOption,
 } from '@coppice/core';
-import { decoderOf } from './codecs.js';
-import { MAGIC } from './format/layout.js';
+import { type Decoder, decoderOf } from './codecs.js';
+import { JSON_FORMAT, MAGIC } from './format/layout.js';
 import { readBinary } from './format/read-binary.js';
+import { readJson } from './format/read-json.js';
+import { importLightgbm } from './import/lightgbm.js';
+import { parseUbjson } from './import/ubjson.js';
+import { importXgboost } from './import/xgboost.js';
 import { checkLimit } from './limits.js';
+import { decodeText, parseJson, replaceBareNumbers } from './text.js';
 
 /** The content of a model file. A string is the text of a model, never a path. */
 export type ModelSource = Uint8Array | ArrayBufferLike | string;
@@ -42,15 +48,42 @@ function bytesOf(source: ModelSource): Uint8Array {
   return new Uint8Array(source);
 }
 
+/** Text that Windows tools saved as UTF-16, in UTF-8; anything else as it is. */
+function withoutUtf16(bytes: Uint8Array): Uint8Array {
+  const mark = bytes[0] * 256 + bytes[1];
+  if (mark !== 0xfffe && mark !== 0xfeff) return bytes;
+  return new TextEncoder().encode(decodeText(bytes, mark === 0xfffe ? 'utf-16le' : 'utf-16be'));
+}
+
+function refuseUnknown(opening: string): never {
+  let advice = "Coppice opens its own files, XGBoost's JSON and UBJSON, and LightGBM's text.";
+  if (opening === '') advice = 'It is empty.';
+  if (opening.startsWith('\x1f\x8b')) advice = 'It is compressed; gunzip it first.';
+  if (opening.startsWith('\x80')) advice = "It is a Python pickle; use the library's save_model.";
+  if (/^[^\n]+\.[a-z]+$/.test(opening)) advice = 'To open a path, use loadFile.';
+  throw new CoppiceError('INVALID_MODEL', `This is not a model file. ${advice}`);
+}
+
+function readParsed(document: DataReader, decode: Decoder): Model {
+  // XGBoost's snapshots hold a model beside its training configuration.
+  const model = document.optional('Model') ?? document;
+  return model.optional('learner') ? importXgboost(model, decode) : refuseUnknown('{');
+}
+
 /**
- * Opens a model. All of the file is checked, no code in it is run, and the model shares no memory
- * with `source`.
+ * Opens a Coppice, XGBoost or LightGBM model, told apart by content. All of the file is checked,
+ * no code in it is run, and the model shares no memory with `source`.
  */
 export function load(source: ModelSource, options?: LoadOptions): Model {
   const specs = { codecs: valueOption<Codec[]>('', 'an array of codecs', isCodecList) };
   const decode = decoderOf(resolveOptions('load', specs, options).codecs ?? []);
-  const bytes = bytesOf(source);
-  const opening = String.fromCharCode(...bytes.subarray(0, 256));
+  const bytes = withoutUtf16(bytesOf(source));
+  const opening = String.fromCharCode(...bytes.subarray(0, 256)).replace(/^(\xef\xbb\xbf)?\s*/, '');
   if (opening.startsWith(MAGIC)) return readBinary(bytes, decode);
-  throw new CoppiceError('INVALID_MODEL', 'This is not a model file.');
+  if (/^tree\s/.test(opening)) return importLightgbm(decodeText(bytes), decode);
+  if (/^\{[iUIlL#]/.test(opening)) return readParsed(new DataReader(parseUbjson(bytes)), decode);
+  if (!opening.startsWith('{')) refuseUnknown(opening);
+  const document = new DataReader(parseJson(replaceBareNumbers(bytes)));
+  const isOurs = document.field('format').value === JSON_FORMAT;
+  return isOurs ? readJson(document, decode) : readParsed(document, decode);
 }

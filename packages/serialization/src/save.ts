@@ -39,12 +39,10 @@ export function save(model: Model): Uint8Array<ArrayBuffer> {
     arrayBytes = aligned(offset + values.byteLength);
     return { length: values.length, offset };
   });
-  const text = JSON.stringify(writer.model(model));
-  const document = new TextEncoder().encode(text);
+  const document = new TextEncoder().encode(JSON.stringify(writer.model(model)));
   const arraysAt = aligned(DOCUMENT_AT + document.length);
   // Nothing is written that `load` would refuse for its size.
-  checkJsonLimits(text);
-  checkLimit('bytes of text', document.length);
+  checkJsonLimits(document);
   checkLimit('bytes', arraysAt + arrayBytes);
 
   const file = new Uint8Array(arraysAt + arrayBytes);

@@ -3,6 +3,7 @@ import {
   DataReader,
   describeValue,
   isModel,
+  isTreeEnsemble,
   type Model,
   readSchema,
   type SavedArray,
@@ -65,6 +66,7 @@ export class DocumentWriter {
   }
 
   model(model: Model, outer: Place = { path: 'model', depth: 0 }): object {
+    if (isTreeEnsemble(model)) checkLimit('trees', model.trees.length);
     const { schema } = model.header;
     const isInherited = outer.schema !== undefined && isSameSchema(schema, outer.schema);
     const header = { ...model.header, schema: isInherited ? undefined : plainSchema(schema) };

@@ -4,6 +4,8 @@ import { refuseDamaged, refuseUnsupported } from '../refusals.js';
 // The constants of docs/model-format.md.
 
 export const FORMAT_VERSION = 1;
+/** The field `format` of the JSON form. */
+export const JSON_FORMAT = 'coppice';
 /** As Latin-1. The first byte is invalid in UTF-8, so no text file begins like this. */
 export const MAGIC = '\x89COPPICE';
 export const VERSION_AT = 8;

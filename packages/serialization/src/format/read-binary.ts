@@ -1,7 +1,7 @@
 import { DataReader, type Model } from '@coppice/core';
 import type { Decoder } from '../codecs.js';
 import { refuseDamaged } from '../refusals.js';
-import { decodeText, parseJson } from '../text.js';
+import { parseJson } from '../text.js';
 import { crc32 } from './crc32.js';
 import { type ArrayReader, DocumentReader } from './document-reader.js';
 import {
@@ -46,7 +46,7 @@ export function readBinary(bytes: Uint8Array, decode: Decoder): Model {
   }
   const documentEnd = DOCUMENT_AT + view.getUint32(DOCUMENT_LENGTH_AT, true);
   if (documentEnd > fileLength) refuseDamaged('its document runs past its end');
-  const document = parseJson(decodeText(bytes.subarray(DOCUMENT_AT, documentEnd)));
+  const document = parseJson(bytes.subarray(DOCUMENT_AT, documentEnd));
   const readArray = arrayReader(bytes.subarray(aligned(documentEnd)));
   return new DocumentReader(decode, readArray).model(new DataReader(document));
 }
