@@ -72,7 +72,8 @@ export function inferTask({ targets, weights, groupStarts }: Dataset): Task {
   if (targets.length === 0) return 'clustering';
   if (groupStarts) return 'ranking';
   if (targets.length > 1) {
-    const isBit = (value: number) => value === 0 || value === 1;
+    const isBit = (value: number, row: number) =>
+      value === 0 || value === 1 || weights?.[row] === 0;
     const isFlag = (column: Column) => !column.levels && column.values.every(isBit);
     return targets.every(isFlag) ? 'multilabel' : 'regression';
   }
