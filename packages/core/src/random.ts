@@ -25,6 +25,8 @@ export function deriveSeed(seed: number, ...path: (number | string)[]): number {
     for (let index = 0; index < part.length; index++) {
       derived = combine(derived, part.charCodeAt(index));
     }
+    // Marks the end of the word, or ('row', 115) would name the same stream as 'rows'.
+    derived = combine(derived, -1);
   }
   return derived;
 }
