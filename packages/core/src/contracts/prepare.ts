@@ -96,7 +96,7 @@ function* prepareSample(given: Dataset, task: Task, classes?: readonly Label[]):
   return { data, targets: { ...encodeTargets(data, task, classes), sourceRows } };
 }
 
-function* prepareValidation(given: Dataset, train: Sample): Steps<Sample> {
+function* prepareValidation(learner: LearnerInfo, given: Dataset, train: Sample): Steps<Sample> {
   try {
     checkTable(given);
     if (Boolean(given.baseScore) !== Boolean(train.data.baseScore)) {
@@ -107,7 +107,10 @@ function* prepareValidation(given: Dataset, train: Sample): Steps<Sample> {
     }
     const matched = matchTargets(given, train.data.schema);
     const sample = yield* prepareSample(matched, train.targets.task, train.targets.classes);
-    return { ...sample, data: new FeatureEncoder(train.data.schema).align(sample.data) };
+    const data = new FeatureEncoder(train.data.schema).align(sample.data);
+    // Validation weights reach only the metric, so every learner takes them.
+    checkCapabilities(learner, { ...data, weights: undefined });
+    return { ...sample, data };
   } catch (error) {
     if (!(error instanceof CoppiceError) || error.code === 'ABORTED') throw error;
     throw new CoppiceError(error.code, `In the validation data: ${error.message}`, {
@@ -146,7 +149,8 @@ export function* prepareTraining(
   }
   const data = from ? new FeatureEncoder(from.schema).align(sample.data) : sample.data;
   const train = { ...sample, data };
-  const validation = options.validation && (yield* prepareValidation(options.validation, train));
+  const validation =
+    options.validation && (yield* prepareValidation(learner, options.validation, train));
   const report = options.onProgress ?? (() => undefined);
   return { ...train, validation, from, checkpoint, resume, threads, seed, report };
 }
