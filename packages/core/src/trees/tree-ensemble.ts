@@ -55,7 +55,10 @@ export class TreeEnsemble extends Model implements Forest {
 
   protected override firstRounds(rounds: number): TreeEnsemble {
     const trees = this.trees.filter((tree) => tree.round < rounds);
-    return this.withForest({ start: this.start, trees, rounds }, bareHeader(this.header));
+    const settings =
+      'rounds' in this.settings ? { ...this.settings, rounds } : this.header.settings;
+    const header = { ...bareHeader(this.header), settings };
+    return this.withForest({ start: this.start, trees, rounds }, header);
   }
 
   score(features: Matrix, threads?: number): Float64Array {
