@@ -68,7 +68,9 @@ export abstract class Model {
   #oneRow?: { readonly features: Float64Array; readonly scores: Float64Array };
 
   constructor(header: ModelHeader) {
-    this.header = Object.freeze({ ...header });
+    // A caller who sorted `model.classes` in place would relabel every prediction.
+    const classes = header.classes && Object.freeze([...header.classes]);
+    this.header = Object.freeze({ ...header, classes });
     brandModel(this);
   }
 
