@@ -48,11 +48,13 @@ export async function runSteps<Result>(
   while (!state.done) {
     try {
       throwIfAborted(signal);
-      if (state.value || performance.now() - sliceStart > SLICE_MILLISECONDS) {
-        await (state.value ? runInBackground(state.value, signal) : nextTurn());
+      if (state.value) await runInBackground(state.value, signal);
+      // A job may settle without the event loop turning, so only `nextTurn` ends a slice.
+      if (performance.now() - sliceStart > SLICE_MILLISECONDS) {
+        await nextTurn();
         sliceStart = performance.now();
-        throwIfAborted(signal);
       }
+      throwIfAborted(signal);
     } catch (error) {
       state = steps.throw(error);
       continue;
