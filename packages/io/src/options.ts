@@ -1,0 +1,121 @@
+import {
+  booleanOption,
+  COLUMN_TYPES,
+  type ColumnType,
+  CoppiceError,
+  choiceOption,
+  hasMethod,
+  integerOption,
+  isRecord,
+  resolveOptions,
+  type Schema,
+  valueOption,
+} from '@coppice/core';
+
+/** The character between the whole part of a number and its fraction. */
+export type DecimalMark = '.' | ',';
+
+/** The columns that are not features. */
+export interface Roles {
+  /** The column to predict. For LIBSVM, a name for the labels; `label` by default. */
+  readonly target?: string;
+  /** Several columns to predict. An empty list reads no target, even with a `schema`. */
+  readonly targets?: readonly string[];
+  readonly weight?: string;
+  /** The query of each row, for ranking. The rows of a query must be adjacent. */
+  readonly group?: string;
+  /** The column of raw scores to start each row from. */
+  readonly baseScore?: string;
+  /** Columns to leave out. */
+  readonly ignore?: readonly string[];
+}
+
+/** The roles and types of columns, and what cannot be told from a file itself. */
+export interface ReadOptions extends Roles {
+  /** Chooses roles once the header of a CSV file is known. They replace those given beside it. */
+  readonly roles?: (names: readonly string[]) => Roles;
+  /** Types that replace the inferred ones, such as `{ zip: 'category' }`. */
+  readonly types?: Readonly<Record<string, ColumnType>>;
+  /** A model's schema. It then decides which columns are read, and as what. */
+  readonly schema?: Schema;
+  /** Told from the content by default. `csv` covers every delimiter. */
+  readonly format?: 'csv' | 'libsvm';
+  /** Comma, semicolon, tab and pipe are detected. */
+  readonly delimiter?: string;
+  /** A name that `TextDecoder` knows, such as `windows-1252`. UTF-8 and UTF-16 are detected. */
+  readonly encoding?: string;
+  /** The other of the two marks may then separate thousands. */
+  readonly decimal?: DecimalMark;
+  /** More spellings of a missing value. They hold in every column. */
+  readonly missing?: readonly string[];
+  /** False if the first line is a row like the others. Columns are then called x0, x1, … */
+  readonly header?: boolean;
+  /** Lines to pass over at the start, such as a title. */
+  readonly skipLines?: number;
+  /** Reads LIBSVM labels as sets even if no line has more than one. */
+  readonly multilabel?: boolean;
+  /** What messages call the data. A path is its own name. */
+  readonly name?: string;
+  readonly signal?: AbortSignal;
+  /** Words the advice in messages, for a program that offers these options under other names. */
+  readonly spellOption?: (option: keyof ReadOptions, value: unknown) => string;
+}
+
+const isText = (value: unknown) => typeof value === 'string';
+
+function isEncoding(value: unknown): boolean {
+  try {
+    return isText(value) && Boolean(new TextDecoder(value));
+  } catch {
+    return false;
+  }
+}
+
+function isTypes(value: unknown): boolean {
+  if (!isRecord(value)) return false;
+  return Object.values(value).every((type) => COLUMN_TYPES.includes(type as ColumnType));
+}
+
+/** Refuses unknown or ill-typed options. */
+export function checkReadOptions(owner: string, options: ReadOptions): void {
+  const text = valueOption('', 'a string', isText);
+  const texts = valueOption('', 'an array of strings', (value) => {
+    return Array.isArray(value) && value.every(isText);
+  });
+  const callback = valueOption('', 'a function', (value) => typeof value === 'function');
+  const specs = {
+    target: text,
+    targets: texts,
+    weight: text,
+    group: text,
+    baseScore: text,
+    ignore: texts,
+    roles: callback,
+    types: valueOption('', `an object that maps names to ${COLUMN_TYPES.join(', ')}`, isTypes),
+    schema: valueOption('', "a model's schema", (value) => {
+      return isRecord(value) && Array.isArray(value.features) && Array.isArray(value.targets);
+    }),
+    format: choiceOption('', undefined, ['csv', 'libsvm']),
+    delimiter: valueOption('', 'text without quotes or line breaks', (value) => {
+      return isText(value) && /^[^"\r\n\uFEFF]+$/.test(value);
+    }),
+    encoding: valueOption('', 'the name of an encoding, such as "windows-1252"', isEncoding),
+    decimal: choiceOption('', undefined, ['.', ',']),
+    missing: texts,
+    header: booleanOption('', true),
+    skipLines: integerOption('', 0, { min: 0 }),
+    multilabel: booleanOption('', false),
+    name: text,
+    signal: valueOption('', 'an AbortSignal', (value) => hasMethod(value, 'addEventListener')),
+    spellOption: callback,
+  };
+  resolveOptions(owner, specs, options);
+  if (options.target !== undefined && options.targets !== undefined) {
+    throw new CoppiceError('INVALID_OPTION', `Give ${owner} "target" or "targets", not both.`);
+  }
+}
+
+/** The target columns that the caller named, or undefined if that is left open. */
+export function namedTargets({ target, targets }: Roles): readonly string[] | undefined {
+  return target === undefined ? targets : [target];
+}

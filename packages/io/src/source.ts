@@ -1,0 +1,45 @@
+import { assembleDataset, CoppiceError, type Dataset } from '@coppice/core';
+
+/** Where the rows of a dataset came from. */
+export interface DataSource {
+  readonly name?: string;
+  readonly format: 'csv' | 'libsvm';
+  /** The line on which each row starts, from 1. */
+  readonly lines: ArrayLike<number>;
+  /** What the reader decided or left out, for the user to see. */
+  readonly notes: readonly string[];
+}
+
+/** A dataset that was read from text. */
+export interface FileDataset extends Dataset {
+  readonly source: DataSource;
+}
+
+/** Matches quoted text too, so that a column called "row 3" is passed over. */
+const ROW_MENTION = /"(?:[^"\\]|\\.)*"|\b([Rr])ow (\d+)\b/g;
+
+/**
+ * Rewords an error about a row of a dataset, as from `fit`, to give the file and its line instead.
+ * Any other error is returned as it is.
+ */
+export function locateError(error: unknown, { name, lines }: DataSource): unknown {
+  if (!(error instanceof CoppiceError)) return error;
+  const message = error.message.replace(ROW_MENTION, (mention, initial?: string, row?: string) => {
+    const line = row === undefined ? undefined : lines[Number(row)];
+    if (line === undefined) return mention;
+    return `${initial === 'R' ? 'Line' : 'line'} ${line}`;
+  });
+  if (message === error.message) return error;
+  const prefix = name === undefined ? '' : `${name}: `;
+  return new CoppiceError(error.code, prefix + message, { cause: error });
+}
+
+/** Builds a dataset that knows its source. Errors on the way give lines instead of rows. */
+export function withSource(source: DataSource, build: () => Dataset): FileDataset {
+  try {
+    const parts: FileDataset = { ...build(), source };
+    return assembleDataset(parts) as FileDataset;
+  } catch (error) {
+    throw locateError(error, source);
+  }
+}
