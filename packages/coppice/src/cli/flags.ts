@@ -1,0 +1,74 @@
+import type { Task } from '@coppice/core';
+import type { ReadOptions } from '@coppice/io';
+
+/** How a data file is written. */
+export type FileFlags = Pick<
+  ReadOptions,
+  'format' | 'delimiter' | 'encoding' | 'decimal' | 'missing' | 'header' | 'skipLines'
+>;
+
+interface PluginFlags {
+  readonly plugin?: readonly string[];
+}
+
+interface DataFlags extends FileFlags, PluginFlags {
+  readonly ignore?: readonly string[];
+  readonly baseScore?: string;
+  readonly threads?: number;
+}
+
+interface RoleFlags {
+  readonly target?: readonly string[];
+  readonly weight?: string;
+  readonly group?: string;
+}
+
+/** The flags of the commands that apply a model to a file. */
+export interface ScoringFlags extends DataFlags {
+  readonly round?: number;
+  readonly strict?: boolean;
+}
+
+/** The flags of `coppice train`. */
+export interface TrainFlags extends DataFlags, RoleFlags {
+  readonly out: string;
+  readonly method: string;
+  readonly task?: Task;
+  readonly set?: readonly string[];
+  readonly type?: readonly string[];
+  readonly valid?: string;
+  readonly seed?: number;
+  readonly from?: string;
+  readonly checkpoint?: string;
+  readonly checkpointEvery?: number;
+  readonly resume?: string | true;
+  readonly history?: string;
+}
+
+/** The flags of `coppice predict`. */
+export interface PredictFlags extends ScoringFlags {
+  readonly proba?: boolean;
+  readonly raw?: boolean;
+  readonly leaves?: boolean;
+  readonly out?: string;
+}
+
+/** The flags of `coppice evaluate`. */
+export interface EvaluateFlags extends ScoringFlags, RoleFlags {
+  readonly metric?: readonly string[];
+  readonly json?: boolean;
+}
+
+/** The flags of `coppice methods`. */
+export interface MethodsFlags extends PluginFlags {
+  readonly json?: boolean;
+}
+
+/** What `coppice convert` writes. */
+export const EXPORT_FORMATS = ['onnx', 'js', 'json', 'coppice'] as const;
+
+/** The flags of `coppice convert`. */
+export interface ConvertFlags extends PluginFlags {
+  readonly to: (typeof EXPORT_FORMATS)[number];
+  readonly out: string;
+}

@@ -1,0 +1,72 @@
+import { statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type Codec, describeValue, hasMethod, isRecord, type Method } from '@coppice/core';
+import { methods } from '../catalogue.js';
+import { refuseUsage } from './failure.js';
+
+/** The built-in methods with those of the plugins, and the plugins' codecs. */
+export interface Toolkit {
+  readonly methods: readonly Method[];
+  readonly codecs: readonly Codec[];
+}
+
+function isMethod(value: unknown): value is Method {
+  if (typeof value !== 'function' || !('info' in value) || !isRecord(value.info)) return false;
+  const { name, tasks, options } = value.info;
+  return typeof name === 'string' && Array.isArray(tasks) && isRecord(options);
+}
+
+function isCodec(value: unknown): value is Codec {
+  return hasMethod(value, 'decode') && typeof (value as Codec).kind === 'string';
+}
+
+async function locatePlugin(specifier: string): Promise<string> {
+  const path = resolve(specifier);
+  if (statSync(path, { throwIfNoEntry: false })?.isFile()) return pathToFileURL(path).href;
+  const resolver = await import('import-meta-resolve');
+  const parent = pathToFileURL(join(process.cwd(), 'plugin.js')).href;
+  return resolver.moduleResolve(specifier, new URL(parent), new Set(['node', 'import'])).href;
+}
+
+async function exportsOf(specifier: string): Promise<unknown[]> {
+  try {
+    const namespace = await import(await locatePlugin(specifier));
+    // What a CommonJS module exports may be reachable only through its default.
+    return [...Object.values(namespace), ...Object.values(namespace.default ?? {})];
+  } catch (error) {
+    const { code, message = String(error) } = Object(error) as NodeJS.ErrnoException;
+    const isAbsent = code === 'ERR_MODULE_NOT_FOUND' && message.includes('plugin.js');
+    const reason = isAbsent ? `there is no such file or package in ${process.cwd()}.` : message;
+    return refuseUsage(`Cannot load the plugin ${describeValue(specifier)}: ${reason}`);
+  }
+}
+
+/** Imports each plugin, from the working directory, and gathers its methods and codecs. */
+export async function loadToolkit(specifiers: readonly string[] = []): Promise<Toolkit> {
+  const byName = new Map(methods.map((method) => [method.info.name, method]));
+  const codecs: Codec[] = [];
+  for (const specifier of specifiers) {
+    const plugin = `The plugin ${describeValue(specifier)}`;
+    const values = await exportsOf(specifier);
+    if (!values.some((value) => isMethod(value) || isCodec(value))) {
+      refuseUsage(`${plugin} exports neither a method from defineLearner nor a codec.`);
+    }
+    codecs.push(...values.filter(isCodec));
+    for (const method of values.filter(isMethod)) {
+      const { name, packageName } = method.info;
+      const owner = byName.get(name)?.info.packageName ?? packageName;
+      if (owner !== packageName) refuseUsage(`${plugin} has a method "${name}", as ${owner} does.`);
+      byName.set(name, method);
+    }
+  }
+  return { methods: [...byName.values()], codecs };
+}
+
+/** The method of this name. */
+export function findMethod(toolkit: Toolkit, name: string): Method {
+  const method = toolkit.methods.find(({ info }) => info.name === name);
+  if (method) return method;
+  const names = toolkit.methods.map(({ info }) => info.name).join(', ');
+  return refuseUsage(`There is no method ${describeValue(name)}. The methods are ${names}.`);
+}

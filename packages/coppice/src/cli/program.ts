@@ -1,0 +1,141 @@
+import { TASKS } from '@coppice/core';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { version } from '../../package.json';
+import { EXPORT_FORMATS } from './flags.js';
+
+const DATA_HELP = 'a CSV, TSV or LIBSVM file, plain or gzipped; - for standard input';
+
+function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function wholeNumber(min?: number): (text: string) => number {
+  return (text) => {
+    const value = /^-?\d+$/.test(text) ? Number(text) : Number.NaN;
+    if (Number.isSafeInteger(value) && value >= (min ?? value)) return value;
+    const range = min === undefined ? '' : ` that is at least ${min}`;
+    throw new InvalidArgumentError(`It must be a whole number${range}.`);
+  };
+}
+
+function addPluginFlag(command: Command): Command {
+  const help = 'a file or package with more methods or codecs (repeatable)';
+  return command.option('--plugin <module>', help, collect);
+}
+
+function addRoleFlags(command: Command): Command {
+  return command
+    .option('--target <col,...>', 'the column or columns to predict', collect)
+    .option('--weight <col>', 'the column of row weights')
+    .option('--group <col>', 'the column of queries, for ranking');
+}
+
+function addDataFlags(command: Command): Command {
+  return addPluginFlag(command)
+    .option('--ignore <col,...>', 'columns to leave out (repeatable)', collect)
+    .option('--base-score <col>', 'the column of raw scores that rows start from')
+    .option('--threads <n>', 'the most threads to use', wholeNumber(1))
+    .optionsGroup('Where a file is ambiguous:')
+    .addOption(new Option('--format <name>', 'the format').choices(['csv', 'libsvm']))
+    .option('--delimiter <text>', 'what separates cells, such as ";" or tab')
+    .option('--encoding <name>', 'the encoding, such as windows-1252')
+    .addOption(new Option('--decimal <mark>', 'the decimal mark').choices(['.', ',']))
+    .option('--missing <text>', 'another spelling of a missing value (repeatable)', collect)
+    .option('--header', 'the first line holds names, though they are numbers')
+    .option('--no-header', 'the first line is a row; columns are x0, x1, ...')
+    .option('--skip-lines <n>', 'lines to pass over at the start', wholeNumber(0));
+}
+
+function addScoringFlags(command: Command): Command {
+  command
+    .argument('<model>', 'a Coppice, XGBoost or LightGBM model')
+    .argument('<data>', DATA_HELP)
+    .option('--round <n>', 'use only the first n rounds', wholeNumber(0))
+    .option('--strict', 'refuse categories that training never saw');
+  return addDataFlags(command);
+}
+
+function defineTrain(program: Command): Command {
+  const command = program.command('train').description('fit a model and save it');
+  addRoleFlags(command)
+    .argument('<data>', DATA_HELP)
+    .requiredOption('--out <model>', 'where to save the model')
+    .option('--method <name>', 'see "coppice methods"', 'gbdt')
+    .addOption(new Option('--task <task>', 'inferred by default').choices(TASKS))
+    .option('--set <key=value>', 'an option of the method (repeatable)', collect)
+    .option('--type <col=type>', 'number, category, boolean or date (repeatable)', collect)
+    .option('--valid <file>', 'rows to measure on and to stop early by')
+    .option('--seed <n>', 'the seed of all randomness (default: 0)', wholeNumber())
+    .option('--from <model>', 'a model to add more rounds to')
+    .option('--checkpoint <file>', 'where to keep snapshots; the run resumes from one it finds')
+    .option('--checkpoint-every <n>', 'rounds between snapshots (default: 10)', wholeNumber(1))
+    .option('--resume [file]', 'finish from this snapshot, or from that of --checkpoint')
+    .option('--history <file>', 'where to write the measures of each round, as CSV');
+  return addDataFlags(command);
+}
+
+function definePredict(program: Command): Command {
+  const proba = new Option('--proba', 'a probability for each class');
+  const raw = new Option('--raw', 'scores before the link');
+  const command = program
+    .command('predict')
+    .description('write a prediction for each row, as CSV')
+    .addOption(proba.conflicts(['raw', 'leaves']))
+    .addOption(raw.conflicts('leaves'))
+    .option('--leaves', 'the leaf reached in each tree')
+    .option('--out <file>', 'where to write (default: standard output)');
+  return addScoringFlags(command);
+}
+
+function defineEvaluate(program: Command): Command {
+  const command = program
+    .command('evaluate')
+    .description('measure a model on rows with known targets')
+    .option('--json', 'one flat object, at full precision')
+    .option('--metric <name,...>', 'metrics in place of the usual ones (repeatable)', collect);
+  return addScoringFlags(addRoleFlags(command));
+}
+
+function defineMethods(program: Command): Command {
+  const command = program
+    .command('methods')
+    .description('list the methods, or the options of one')
+    .argument('[name]', 'a method')
+    .option('--json', 'an array of { name, package, tasks, options }');
+  return addPluginFlag(command);
+}
+
+function defineConvert(program: Command): Command {
+  const format = new Option('--to <format>', 'the format to write').choices(EXPORT_FORMATS);
+  const command = program
+    .command('convert')
+    .description('write a model in another format')
+    .argument('<model>', 'a Coppice, XGBoost or LightGBM model')
+    .addOption(format.makeOptionMandatory())
+    .requiredOption('--out <file>', 'where to write; - for standard output');
+  return addPluginFlag(command);
+}
+
+/** The commands and their flags. A command's code is imported only when it runs. */
+export function createProgram(signal: AbortSignal): Command {
+  const program = new Command('coppice')
+    .description('Gradient boosting and decision trees')
+    .version(version)
+    .exitOverride();
+  defineTrain(program).action(async (data, flags) => {
+    await (await import('./commands/train.js')).train(data, flags, signal);
+  });
+  definePredict(program).action(async (model, data, flags) => {
+    await (await import('./commands/predict.js')).predict(model, data, flags, signal);
+  });
+  defineEvaluate(program).action(async (model, data, flags) => {
+    await (await import('./commands/evaluate.js')).evaluateFile(model, data, flags, signal);
+  });
+  defineMethods(program).action(async (name, flags) => {
+    await (await import('./commands/methods.js')).listMethods(name, flags);
+  });
+  defineConvert(program).action(async (model, flags) => {
+    await (await import('./commands/convert.js')).convert(model, flags, signal);
+  });
+  return program;
+}
