@@ -112,6 +112,14 @@ export {
   tweedie,
   tweedieDeviance,
 } from '@coppice/losses';
-export { type LoadOptions, type ModelSource, save } from '@coppice/serialization';
+export {
+  type JavaScriptExport,
+  type LoadOptions,
+  type ModelSource,
+  save,
+  toJavaScript,
+  toJson,
+  toOnnx,
+} from '@coppice/serialization';
 export { methods } from './catalogue.js';
 export { load } from './load.js';
