@@ -86,6 +86,10 @@ importers:
       import-meta-resolve:
         specifier: ^4.2.0
         version: 4.2.0
+    devDependencies:
+      esbuild:
+        specifier: 0.27.7
+        version: 0.27.7
 
   packages/core:
     devDependencies:

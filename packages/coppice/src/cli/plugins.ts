@@ -1,5 +1,5 @@
-import { statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type Codec, describeValue, hasMethod, isRecord, type Method } from '@coppice/core';
 import { methods } from '../catalogue.js';
@@ -21,25 +21,34 @@ function isCodec(value: unknown): value is Codec {
   return hasMethod(value, 'decode') && typeof (value as Codec).kind === 'string';
 }
 
-async function locatePlugin(specifier: string): Promise<string> {
+function refusePlugin(specifier: string, error: unknown): never {
+  const reason = error instanceof Error ? error.message : error;
+  return refuseUsage(`Cannot load the plugin ${describeValue(specifier)}: ${reason}`);
+}
+
+async function locatePlugin(specifier: string): Promise<URL> {
   const path = resolve(specifier);
-  if (statSync(path, { throwIfNoEntry: false })?.isFile()) return pathToFileURL(path).href;
-  const resolver = await import('import-meta-resolve');
-  const parent = pathToFileURL(join(process.cwd(), 'plugin.js')).href;
-  return resolver.moduleResolve(specifier, new URL(parent), new Set(['node', 'import'])).href;
+  if (existsSync(path) && statSync(path).isFile()) return pathToFileURL(path);
+  // Node's own resolver cannot start from the working directory without a flag.
+  const { moduleResolve } = await import('import-meta-resolve');
+  try {
+    return moduleResolve(
+      specifier,
+      pathToFileURL(`${process.cwd()}/`),
+      new Set(['node', 'import']),
+    );
+  } catch (error) {
+    const isAbsent = (error as NodeJS.ErrnoException).code === 'ERR_MODULE_NOT_FOUND';
+    const absent = `there is no such file or package in ${process.cwd()}.`;
+    return refusePlugin(specifier, isAbsent ? absent : error);
+  }
 }
 
 async function exportsOf(specifier: string): Promise<unknown[]> {
-  try {
-    const namespace = await import(await locatePlugin(specifier));
-    // What a CommonJS module exports may be reachable only through its default.
-    return [...Object.values(namespace), ...Object.values(namespace.default ?? {})];
-  } catch (error) {
-    const { code, message = String(error) } = Object(error) as NodeJS.ErrnoException;
-    const isAbsent = code === 'ERR_MODULE_NOT_FOUND' && message.includes('plugin.js');
-    const reason = isAbsent ? `there is no such file or package in ${process.cwd()}.` : message;
-    return refuseUsage(`Cannot load the plugin ${describeValue(specifier)}: ${reason}`);
-  }
+  const { href } = await locatePlugin(specifier);
+  const namespace = await import(href).catch((error) => refusePlugin(specifier, error));
+  // What a CommonJS module exports may be reachable only through its default.
+  return [...Object.values(namespace), ...Object.values(namespace.default ?? {})];
 }
 
 /** Imports each plugin, from the working directory, and gathers its methods and codecs. */

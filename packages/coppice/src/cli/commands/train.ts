@@ -97,8 +97,9 @@ async function readTables(
   const types = parseTypes(flags.type);
   const schema = from?.schema;
   const data = await readData(dataPath, flags, { ...common, types, schema, roles: requireTarget });
-  if (data.targets.length === 0 && from && from.task !== 'clustering') {
-    refuseUsage('Name the column to predict with --target.');
+  if (data.targets.length === 0 && (from ? from.task !== 'clustering' : !mayLackTarget)) {
+    if (data.source.format === 'csv') refuseUsage('Name the column to predict with --target.');
+    throw new CoppiceError('INVALID_TARGET', `${data.source.name}: No line has a label.`);
   }
   if (task === 'ranking' && !data.groupStarts) {
     refuseUsage('Ranking needs queries. Name their column with --group.');
