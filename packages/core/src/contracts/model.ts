@@ -1,4 +1,4 @@
-import { buildColumn, type UnseenCategories } from '../data/cells.js';
+import { cellEncoder, encodeCells, type UnseenCategories } from '../data/cells.js';
 import { isDataset } from '../data/dataset.js';
 import { FeatureEncoder, type PredictInput } from '../data/encoder.js';
 import { isMatrix, type Matrix, matrix } from '../data/matrix.js';
@@ -225,11 +225,13 @@ export abstract class Model {
   }
 
   #addBaseScore(scores: Float64Array, added: number | ArrayLike<unknown>, rowCount: number): void {
-    const values =
-      typeof added === 'number'
-        ? new Float64Array(scores.length).fill(added)
-        : checkBaseScore(buildColumn('baseScore', added, 'number'), rowCount);
-    addBaseScore(scores, values);
+    if (typeof added === 'number') {
+      addBaseScore(scores, new Float64Array(scores.length).fill(added));
+      return;
+    }
+    const column = { name: 'baseScore', type: 'number' } as const;
+    const values = encodeCells(added, cellEncoder(column, 'error'));
+    addBaseScore(scores, checkBaseScore({ ...column, values }, rowCount));
   }
 }
 
