@@ -9,9 +9,9 @@ const LIMITS = {
   'objects and lists': 8_000_000,
   'values outside typed arrays': 8_000_000,
   trees: 1_000_000,
-  // An imported file can ask for these with a single number, so its size does not bound them.
+  // A file can ask for these with a single number, so its size does not bound them.
   features: 2_000_000,
-  outputs: 100_000,
+  outputs: 2_000_000,
   'bytes of category sets': 134_217_728,
 };
 

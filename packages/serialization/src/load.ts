@@ -60,6 +60,7 @@ function refuseUnknown(opening: string): never {
   if (opening === '') advice = 'It is empty.';
   if (opening.startsWith('\x1f\x8b')) advice = 'It is compressed; gunzip it first.';
   if (opening.startsWith('\x80')) advice = "It is a Python pickle; use the library's save_model.";
+  if (opening.startsWith('binf')) advice = "It has XGBoost's old binary format; save it as JSON.";
   if (/^[^\n]+\.[a-z]+$/.test(opening)) advice = 'To open a path, use loadFile.';
   throw new CoppiceError('INVALID_MODEL', `This is not a model file. ${advice}`);
 }

@@ -131,6 +131,12 @@ describe('saving and loading', () => {
     expect(refusal(() => save(new Box(content)))).toMatch(message);
   });
 
+  test('refuses a header that would not load', () => {
+    const withSettings = (settings) => makeEnsemble(['x'], [], { settings });
+    expect(refusal(() => save(withSettings({ depth: null })))).toMatch(/header.settings.depth/);
+    expect(reload(withSettings({ depth: undefined })).settings).toEqual({});
+  });
+
   test('refuses cycles and wrong arguments', () => {
     const cycle = [];
     cycle.push(cycle);
@@ -192,6 +198,7 @@ describe('damaged files', () => {
     [Array(99).fill({ $Float64Array: { length: 4, offset: 0 } }), /more bytes than the file has/],
     [{ $Function: 'process.exit()' }, /unknown tag/],
     [{ $number: '1', other: 1 }, /beside a tag/],
+    [undefined, /has no body/],
     [{ $number: '1' }, /must be one of NaN/],
   ])('a sealed file with bad content is refused: %#', (body, message) => {
     const file = withDocument(bytes, (document) => Object.assign(document, { body }));
@@ -202,6 +209,8 @@ describe('damaged files', () => {
     const open = (text) => refusal(() => load(assemble({ text })));
     expect(open('['.repeat(100_000))).toMatch(/limit of 100 levels of nesting/);
     expect(open('[]'.repeat(8_000_001))).toMatch(/limit of 8000000 objects and lists/);
+    const wide = withDocument(bytes, ({ header }) => Object.assign(header, { outputCount: 2e9 }));
+    expect(refusal(() => load(wide))).toMatch(/limit of 2000000 outputs/);
     expect(refusal(() => load(new ArrayBuffer(2 ** 31)))).toMatch(/limit of 2147483647 bytes/);
   });
 });

@@ -71,6 +71,7 @@ test.each([
   ['', /It is empty/],
   ['models/model.coppice', /use loadFile/],
   [gzipSync('tree\n'), /gunzip/],
+  ['binf\0\0\0?', /old binary format/],
   [Uint8Array.of(0x80, 4), /pickle/],
   ['{"tree_info": []}', /not a model file.*LightGBM's text/],
   ['a,b\n1,2\n', /not a model file/],

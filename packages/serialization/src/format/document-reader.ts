@@ -39,7 +39,9 @@ export class DocumentReader {
     const schema = isInherited ? parentSchema : readSchema(this.#revive(savedSchema));
     const rest = { ...(savedHeader.value as object), schema: null };
     const header = readHeader(this.#revive(new DataReader(rest, savedHeader.path), schema), schema);
-    return this.#decode(kind, packageName, header, this.#revive(saved.field('body'), schema));
+    checkLimit('outputs', header.outputCount);
+    const body = saved.optional('body') ?? saved.fail('has no body');
+    return this.#decode(kind, packageName, header, this.#revive(body, schema));
   }
 
   #revive(saved: DataReader, schema?: Schema): DataReader {

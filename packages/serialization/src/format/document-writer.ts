@@ -5,6 +5,8 @@ import {
   isModel,
   isTreeEnsemble,
   type Model,
+  type ModelHeader,
+  readHeader,
   readSchema,
   type SavedArray,
   type Schema,
@@ -48,6 +50,13 @@ function plainSchema(schema: Schema): Schema {
   return readSchema(new DataReader(schema, 'model.header.schema'));
 }
 
+/** The header as `load` will read it, so that a faulty one is found now and not then. */
+function checkedHeader(header: ModelHeader): ModelHeader {
+  const given = Object.entries(header.settings ?? {}).filter(([, value]) => value !== undefined);
+  const settings = header.settings && Object.fromEntries(given);
+  return readHeader(new DataReader({ ...header, settings }, 'model.header'), header.schema);
+}
+
 function isSameSchema(first: Schema, second: Schema): boolean {
   const spell = (_: string, value: unknown) =>
     typeof value === 'number' ? [spellNumber(value)] : value;
@@ -67,9 +76,13 @@ export class DocumentWriter {
 
   model(model: Model, outer: Place = { path: 'model', depth: 0 }): object {
     if (isTreeEnsemble(model)) checkLimit('trees', model.trees.length);
+    checkLimit('outputs', model.outputCount);
     const { schema } = model.header;
     const isInherited = outer.schema !== undefined && isSameSchema(schema, outer.schema);
-    const header = { ...model.header, schema: isInherited ? undefined : plainSchema(schema) };
+    const header = {
+      ...checkedHeader(model.header),
+      schema: isInherited ? undefined : plainSchema(schema),
+    };
     const place = { ...outer, schema };
     const fields = { kind: model.kind, package: model.packageName, header, body: model.toData() };
     const write = ([name, value]: [string, unknown]) => [
