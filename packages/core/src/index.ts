@@ -5,6 +5,7 @@ export * from './contracts/link.js';
 export type * from './contracts/loss.js';
 export * from './contracts/model.js';
 export { chooseTask } from './contracts/prepare.js';
+export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
 export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
 export * from './data/dataset.js';

@@ -82,11 +82,14 @@ export function integerOption<Default extends number | undefined>(
 }
 
 /** An option that is on or off. */
-export function booleanOption(description: string, defaultValue: boolean): OptionSpec<boolean> {
+export function booleanOption<Default extends boolean | undefined>(
+  description: string,
+  defaultValue: Default,
+): OptionSpec<Defaulted<boolean, Default>> {
   return {
     type: 'boolean',
     description,
-    default: defaultValue,
+    default: defaultValue as Defaulted<boolean, Default>,
     wanted: 'true or false',
     accepts: (value) => typeof value === 'boolean',
   };
@@ -115,6 +118,12 @@ export function valueOption<Value>(
   accepts: (value: unknown) => boolean,
 ): OptionSpec<Value | undefined> {
   return { type: 'value', description, default: undefined, wanted, accepts };
+}
+
+/** An option of a part, for a flat list: there, one that was set must differ from one that was not. */
+export function withoutDefault<Value>(spec: OptionSpec<Value>): OptionSpec<Value | undefined> {
+  const note = spec.default === undefined ? '' : ` By default, ${spec.default}.`;
+  return { ...spec, description: spec.description + note, default: undefined };
 }
 
 /** Whether `value` is an object other than an array. */

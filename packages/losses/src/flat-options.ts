@@ -3,9 +3,9 @@ import {
   choiceOption,
   type Loss,
   type OptionInput,
-  type OptionSpec,
   pickOptions,
   resolveOptions,
+  withoutDefault,
 } from '@coppice/core';
 import { CLASS_OPTIONS } from './losses/class-weights.js';
 import { cox } from './losses/cox.js';
@@ -61,29 +61,23 @@ const LOSSES = {
 
 type LossName = keyof typeof LOSSES;
 
-/** Without its default, so that an option which was set can be told from one which was not. */
-function unset<Value>(spec: OptionSpec<Value>): OptionSpec<Value | undefined> {
-  const note = spec.default === undefined ? '' : ` By default, ${spec.default}.`;
-  return { ...spec, description: spec.description + note, default: undefined };
-}
-
 function declareOptions() {
   const names = Object.keys(LOSSES) as LossName[];
   return {
     loss: choiceOption('What to minimise. By default, it follows the task.', undefined, names),
     classWeights: CLASS_OPTIONS.classWeights,
     huberDelta: DELTA_OPTION,
-    quantileLevel: unset(LEVEL_OPTION),
-    tweediePower: unset(POWER_OPTION),
-    p: unset(LP_OPTIONS.p),
-    firstOrderSplits: unset(LP_OPTIONS.firstOrderSplits),
-    standardizeTarget: unset(LP_OPTIONS.standardizeTarget),
-    startAtZero: unset(LP_OPTIONS.startAtZero),
-    lpTolerance: unset(LP_OPTIONS.lpTolerance),
-    rankTruncation: unset(LAMBDA_MART_OPTIONS.truncation),
-    rankNormalize: unset(LAMBDA_MART_OPTIONS.normalize),
-    rankSigma: unset(LAMBDA_MART_OPTIONS.sigma),
-    rankGain: unset(LAMBDA_MART_OPTIONS.gain),
+    quantileLevel: withoutDefault(LEVEL_OPTION),
+    tweediePower: withoutDefault(POWER_OPTION),
+    p: withoutDefault(LP_OPTIONS.p),
+    firstOrderSplits: withoutDefault(LP_OPTIONS.firstOrderSplits),
+    standardizeTarget: withoutDefault(LP_OPTIONS.standardizeTarget),
+    startAtZero: withoutDefault(LP_OPTIONS.startAtZero),
+    lpTolerance: withoutDefault(LP_OPTIONS.lpTolerance),
+    rankTruncation: withoutDefault(LAMBDA_MART_OPTIONS.truncation),
+    rankNormalize: withoutDefault(LAMBDA_MART_OPTIONS.normalize),
+    rankSigma: withoutDefault(LAMBDA_MART_OPTIONS.sigma),
+    rankGain: withoutDefault(LAMBDA_MART_OPTIONS.gain),
   };
 }
 

@@ -2,9 +2,10 @@ import type { Dataset } from '../data/dataset.js';
 import type { Label } from '../data/schema.js';
 import type { Steps } from '../steps.js';
 import type { ModelHeader } from './header.js';
-import type { Capabilities } from './learner.js';
+import type { Capabilities, Compute } from './learner.js';
+import type { Link } from './link.js';
 import type { Model } from './model.js';
-import type { SavedData } from './saved-data.js';
+import type { DataReader, SavedData } from './saved-data.js';
 
 /** The rows of one leaf, or of any part of a step that has a constant value. */
 export interface Leaf {
@@ -46,7 +47,8 @@ export interface BoostingTables {
   /** In the same schema as `train`. */
   readonly validation?: Dataset;
   readonly outputCount: number;
-  readonly threads?: number;
+  readonly link: Link;
+  readonly compute: Compute;
 }
 
 /** A base learner at work on one table. Steps are plain data, so checkpoints can hold them. */
@@ -54,8 +56,12 @@ export interface StepFitter<Step extends SavedData = SavedData> {
   fit(request: StepRequest): Steps<Step>;
   /** Adds `scale` times the step's value to the row-major scores of one of the tables. */
   addTo(table: 'train' | 'validation', scores: Float64Array, step: Step, scale: number): Steps;
-  /** The model whose raw score is `start` plus the terms, in `rounds` rounds in all. */
-  toModel(header: ModelHeader, start: Float64Array, terms: Term<Step>[], rounds: number): Model;
+  /** The model whose raw score is `start` plus the terms. `rounds` is as `Model.rounds`. */
+  toModel(header: ModelHeader, start: Float64Array, terms: Term<Step>[], rounds?: number): Model;
+  /** Checks a step that comes from a checkpoint file. Without it, the data is trusted. */
+  readStep?(reader: DataReader): Step;
+  /** Roughly the nanoseconds of one `fit`, from sizes alone. It bounds the search for settings. */
+  readonly stepCost?: number;
   /** The options in force, for `model.settings`. */
   readonly settings?: Readonly<Record<string, Label>>;
   /** What the user should know about these steps, for `model.notes`. */
@@ -71,37 +77,9 @@ export interface BaseLearner<Step extends SavedData = SavedData> {
   /** Does the work that all rounds share, such as binning. */
   prepare(tables: BoostingTables): Steps<StepFitter<Step>>;
   /**
-   * Ways to fill in the options that the user left open, for when `rounds` is omitted. The search
-   * goes through the stages in order, and each stage varies the winner of those before it.
+   * Other ways to fill in the options that the user left open, for when `rounds` is omitted. The
+   * search goes through the stages from 0 until this returns undefined, and asks each stage of the
+   * winner of those before it. It leaves a stage at the first variant that is no improvement.
    */
   variants?(train: Dataset, stage: number): BaseLearner<Step>[] | undefined;
-}
-
-/** What a sampler sees in each round. */
-export interface SampleRequest {
-  /** Laid out as for `Derivatives`. The sampler reweights the rows that it keeps, in place. */
-  readonly pairs: Float64Array;
-  readonly rowCount: number;
-  readonly outputCount: number;
-  readonly round: number;
-  /** Differs from round to round. */
-  readonly seed: number;
-  /** What the round before returned as its state. */
-  readonly state?: SavedData;
-}
-
-/** The rows of one round. */
-export interface RowSample {
-  /** In ascending order; all rows when absent. */
-  readonly rows?: Uint32Array;
-  /** Corrects leaf values from all rows. A loss's own `bestStep` takes precedence. */
-  readonly reviseLeaf?: (leaf: Leaf) => number;
-  /** Handed back in the next round, and kept in checkpoints. */
-  readonly state?: SavedData;
-}
-
-/** Chooses the rows that each round fits. */
-export interface Sampler {
-  readonly name: string;
-  sample(request: SampleRequest): Steps<RowSample>;
 }

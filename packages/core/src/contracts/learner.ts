@@ -43,14 +43,20 @@ export interface CheckpointOptions {
   save(checkpoint: Model): void;
 }
 
+/** What a fit runs on. The model does not depend on it. */
+export interface Compute {
+  /** The most threads to use; by default, as many as the process may run. */
+  readonly threads?: number;
+  /** Forces the Node addon or WebAssembly; by default the addon is used where it loads. */
+  readonly backend?: 'native' | 'wasm';
+}
+
 /** Options of one fit. Those that shape the model belong to the learner. */
-export interface FitOptions {
+export interface FitOptions extends Compute {
   /** Rows to measure on and to stop early by. */
   readonly validation?: Dataset;
   /** Inferred from the learner and the target unless it is given. */
   readonly task?: Task;
-  /** The most threads to use. The model does not depend on it. */
-  readonly threads?: number;
   /** 0 by default. */
   readonly seed?: number;
   readonly signal?: AbortSignal;
@@ -71,7 +77,7 @@ export interface Sample {
 /** What a learner trains on: checked, with no rows of weight 0, and all in one schema. */
 export interface Training extends Sample, Pick<FitOptions, 'from' | 'checkpoint' | 'resume'> {
   readonly validation?: Sample;
-  readonly threads?: number;
+  readonly compute: Compute;
   readonly seed: number;
   report(progress: Progress): void;
 }

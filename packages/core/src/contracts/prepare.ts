@@ -24,6 +24,7 @@ export function checkFitOptions(options: FitOptions = {}): FitOptions {
     validation: valueOption('', 'a dataset', isDataset),
     task: choiceOption('', undefined, TASKS),
     threads: integerOption('', undefined, { min: 1 }),
+    backend: choiceOption('', undefined, ['native', 'wasm']),
     seed: integerOption('', 0),
     signal: valueOption('', 'an AbortSignal', (value) => hasMethod(value, 'addEventListener')),
     onProgress: valueOption('', 'a function', (value) => typeof value === 'function'),
@@ -126,7 +127,7 @@ export function* prepareTraining(
   fitOptions?: FitOptions,
 ): Steps<Training> {
   const options = checkFitOptions(fitOptions);
-  const { from, checkpoint, resume, threads, seed = 0 } = options;
+  const { from, checkpoint, resume, threads, backend, seed = 0 } = options;
   checkTable(given);
   checkCapabilities(learner, given);
   if ((from || checkpoint || resume) && !learner.capabilities.continuation) {
@@ -152,5 +153,6 @@ export function* prepareTraining(
   const validation =
     options.validation && (yield* prepareValidation(learner, options.validation, train));
   const report = options.onProgress ?? (() => undefined);
-  return { ...train, validation, from, checkpoint, resume, threads, seed, report };
+  const compute = { threads, backend };
+  return { ...train, validation, from, checkpoint, resume, compute, seed, report };
 }

@@ -82,11 +82,17 @@ class Pieces {
   }
 }
 
-function readLinear(reader: DataReader, leafCount: number): LinearLeaves {
-  const starts = reader.field('starts').array(Uint32Array, leafCount + 1);
-  if (starts[0] !== 0 || starts.some((start, leaf) => start > starts[leaf + 1])) {
-    reader.field('starts').fail('must ascend from 0');
+/** Where each of `count` lists begins in a joined array, and then its length. */
+function readStarts(reader: DataReader, count: number): Uint32Array {
+  const starts = reader.array(Uint32Array, count + 1);
+  if (starts[0] !== 0 || starts.some((start, index) => start > starts[index + 1])) {
+    reader.fail('must ascend from 0');
   }
+  return starts;
+}
+
+function readLinear(reader: DataReader, leafCount: number): LinearLeaves {
+  const starts = readStarts(reader.field('starts'), leafCount);
   return {
     starts,
     features: reader.field('features').array(Uint32Array, starts[leafCount]),
@@ -164,4 +170,27 @@ export function findTreeProblem(tree: Tree, featureCount: number, outputCount: n
   if (tree.threshold.some(isUndefinedCut)) return 'has a threshold that is not a number';
   if (!tree.leafValues.every(Number.isFinite)) return 'has a leaf value that is not finite';
   return findLinkProblem(tree);
+}
+
+/** Reads and checks one saved `Tree` with constant leaves. */
+export function readTree(reader: DataReader, featureCount: number, outputCount: number): Tree {
+  const feature = reader.field('feature').array(Uint32Array);
+  const splits = feature.length;
+  const categoryStarts = readStarts(reader.field('categoryStarts'), splits);
+  const tree = {
+    feature,
+    threshold: reader.field('threshold').array(Float64Array, splits),
+    flags: reader.field('flags').array(Uint8Array, splits),
+    left: reader.field('left').array(Int32Array, splits),
+    right: reader.field('right').array(Int32Array, splits),
+    categoryStarts,
+    categoryBits: reader.field('categoryBits').array(Uint32Array, categoryStarts[splits]),
+    gain: reader.field('gain').array(Float64Array, splits),
+    leafValues: reader.field('leafValues').array(Float64Array),
+    leafCover: reader.field('leafCover').array(Float64Array, splits + 1),
+    output: reader.field('output').integer(),
+    round: reader.field('round').integer(),
+  };
+  const problem = findTreeProblem(tree, featureCount, outputCount);
+  return problem ? reader.fail(problem) : tree;
 }
