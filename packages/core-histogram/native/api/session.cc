@@ -1,0 +1,37 @@
+#include "api/session.h"
+
+#include <algorithm>
+
+namespace coppice {
+
+void Session::run(std::string_view operation, Call& call) {
+  struct Operation {
+    std::string_view name;
+    void (Session::*method)(Call&);
+  };
+  static constexpr Operation kOperations[] = {
+      {"scoreRow", &Session::scoreRow},
+      {"scoreRows", &Session::scoreRows},
+      {"loadForest", &Session::loadForest},
+      {"beginSample", &Session::beginSample},
+      {"sampleRows", &Session::sampleRows},
+      {"chooseBins", &Session::chooseBins},
+      {"beginTable", &Session::beginTable},
+      {"binRows", &Session::binRows},
+      {"growTree", &Session::growTree},
+      {"routeRows", &Session::routeRows},
+      {"derivatives", &Session::derivatives},
+      {"addLeafValues", &Session::addLeafValues},
+      {"measureImportance", &Session::measureImportance},
+      {"sumChances", &Session::sumChances},
+      {"drawRows", &Session::drawRows},
+  };
+  const Operation* found =
+      std::find_if(std::begin(kOperations), std::end(kOperations),
+                   [&](const Operation& known) { return known.name == operation; });
+  if (!call.require(found != std::end(kOperations), "operation", "is unknown")) return;
+  if (!machine_.isCancelled) (this->*found->method)(call);
+  if (machine_.isCancelled) call.fail(Status::kAborted, "Training was aborted.");
+}
+
+}  // namespace coppice

@@ -1,0 +1,71 @@
+// All the state of one user of the kernel, and the operations on it. Sessions share nothing.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "api/call.h"
+#include "binning/value_sample.h"
+#include "growth/grower.h"
+#include "predict/row_walker.h"
+#include "predict/split_replay.h"
+
+namespace coppice {
+
+class Session {
+ public:
+  static constexpr uint32_t kMostThreads = 256;
+
+  Session(size_t threads, InstructionSet instructions)
+      : machine_(threads, instructions), partition_(machine_) {}
+
+  InstructionSet instructions() const { return machine_.instructions; }
+
+  // Runs one operation at a time. Each reads its arguments in the order that its source shows.
+  void run(std::string_view operation, Call& call);
+
+  // May be called from any thread. It ends the running operation and all later ones.
+  void cancel() { machine_.isCancelled = true; }
+
+ private:
+  // training_calls.cc
+  void beginSample(Call& call);
+  void sampleRows(Call& call);
+  void chooseBins(Call& call);
+  void beginTable(Call& call);
+  void binRows(Call& call);
+  void growTree(Call& call);
+  void routeRows(Call& call);
+  BinnedTable* readTable(Call& call, bool mustBeComplete);
+
+  // row_calls.cc
+  void derivatives(Call& call);
+  void addLeafValues(Call& call);
+  void measureImportance(Call& call);
+  void sumChances(Call& call);
+  void drawRows(Call& call);
+
+  // predict_calls.cc
+  void loadForest(Call& call);
+  void scoreRow(Call& call);
+  void scoreRows(Call& call);
+
+  Machine machine_;
+
+  std::optional<ValueSample> sample_;
+  // Chosen once, as the tables point into them.
+  std::vector<FeatureBins> bins_;
+  // The first table is the one that trees grow on.
+  std::vector<std::unique_ptr<BinnedTable>> tables_;
+  RowPartition partition_;
+  std::optional<Grower> grower_;
+
+  size_t featureCount_ = 0;
+  size_t outputCount_ = 0;
+  std::optional<RowWalker> walker_;
+  std::optional<SplitReplay> replay_;
+};
+
+}  // namespace coppice

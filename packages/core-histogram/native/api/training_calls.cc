@@ -1,0 +1,121 @@
+// The operations that bin tables and grow trees on them.
+#include <algorithm>
+
+#include "api/readers.h"
+#include "api/session.h"
+
+namespace coppice {
+namespace {
+
+// Beyond this, the count would leave a Hessian too few bits of their shared word.
+constexpr uint32_t kMostRows = (1u << 28) - 1;
+constexpr uint32_t kMostFeatures = 1u << 26;
+constexpr uint64_t kMostBins = INT32_MAX;
+
+void giveTree(const GrownTree& tree, Call& call) {
+  call.give(tree.feature);
+  call.give(tree.threshold);
+  call.give(tree.flags);
+  call.give(tree.left);
+  call.give(tree.right);
+  call.give(tree.categoryStarts);
+  call.give(tree.categoryBits);
+  call.give(tree.gain);
+  call.give(tree.leafValues);
+  call.give(tree.leafCover);
+}
+
+}  // namespace
+
+void Session::beginSample(Call& call) {
+  const uint32_t rowCount = call.integer("row count", 1, kMostRows);
+  const uint32_t featureCount = call.integer("feature count", 1, kMostFeatures);
+  if (call.require(bins_.empty(), "bins", "are already chosen"))
+    sample_.emplace(rowCount, featureCount);
+}
+
+void Session::sampleRows(Call& call) {
+  if (!call.require(sample_.has_value(), "sample", "was not begun")) return;
+  const MatrixView rows = readMatrix(call, sample_->featureCount());
+  if (!call.require(rows.rowCount <= sample_->rowsLeft(), "rows", "are more than announced"))
+    return;
+  sample_->add(rows, machine_);
+}
+
+void Session::chooseBins(Call& call) {
+  BinningOptions options;
+  options.maxBins = call.integer("maxBins", 2, kMostValueBins);
+  options.minSparseBinRows = call.integer("minSparseBinRows", 1);
+  options.minCategoryRows = call.integer("minCategoryRows", 1);
+  const auto levelCounts = call.array<int32_t>("level counts");
+  if (!call.require(sample_ && sample_->rowsLeft() == 0, "sample", "is incomplete")) return;
+  if (!call.require(levelCounts.size() == sample_->featureCount(), "level counts",
+                    "miss a feature"))
+    return;
+
+  std::vector<FeatureBins> bins = sample_->chooseBins(levelCounts, options, machine_);
+  sample_.reset();
+  uint64_t binCount = 0;
+  for (const FeatureBins& feature : bins) {
+    binCount += feature.binCount();
+  }
+  if (call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins"))
+    bins_ = std::move(bins);
+}
+
+void Session::beginTable(Call& call) {
+  const uint32_t rowCount = call.integer("row count", 1, kMostRows);
+  const bool isSparse = call.flag("sparse");
+  if (!call.require(!bins_.empty(), "bins", "are not chosen")) return;
+  tables_.push_back(std::make_unique<BinnedTable>(bins_, rowCount, isSparse));
+}
+
+BinnedTable* Session::readTable(Call& call, bool mustBeComplete) {
+  const uint32_t index = call.integer("table");
+  if (!call.require(index < tables_.size(), "table", "does not exist")) return nullptr;
+  const bool isComplete = tables_[index]->rowsLeft() == 0;
+  if (!call.require(isComplete || !mustBeComplete, "table", "is incomplete")) return nullptr;
+  return tables_[index].get();
+}
+
+void Session::binRows(Call& call) {
+  BinnedTable* table = readTable(call, false);
+  if (!table) return;
+  const MatrixView rows = readMatrix(call, table->featureCount());
+  call.require(rows.isSparse() == table->hasSparseInput(), "rows", "changed their layout");
+  if (!call.require(rows.rowCount <= table->rowsLeft(), "rows", "are more than announced")) return;
+  table->add(rows, machine_);
+}
+
+void Session::growTree(Call& call) {
+  if (!call.require(!tables_.empty() && tables_[0]->rowsLeft() == 0, "table", "is incomplete"))
+    return;
+  const BinnedTable& table = *tables_[0];
+  const auto pairs = asPairs(call.array<double>("pairs"));
+  const auto rows = readAscending(call, "rows", table.rowCount());
+  const auto leafOfRow = call.output<uint32_t>("leaves");
+  const GrowOptions options = readGrowOptions(call, table.featureCount());
+  call.require(pairs.size() == table.rowCount(), "pairs", "are not one for each row");
+  if (!call.require(leafOfRow.size() == table.rowCount(), "leaves", "are not one for each row"))
+    return;
+
+  if (!grower_) grower_.emplace(table, partition_, machine_);
+  const std::optional<GrownTree> tree = grower_->grow(pairs, rows, options, leafOfRow);
+  if (!tree) {
+    call.fail(Status::kDiverged, "A gradient or Hessian is not finite, or a Hessian is negative.");
+    return;
+  }
+  giveTree(*tree, call);
+}
+
+void Session::routeRows(Call& call) {
+  const BinnedTable* table = readTable(call, true);
+  if (!table) return;
+  const auto leafOfRow = call.output<uint32_t>("leaves");
+  const std::vector<TreeView> trees = readTrees(call, table->featureCount());
+  call.require(leafOfRow.size() == table->rowCount(), "leaves", "are not one for each row");
+  if (call.require(trees.size() == 1, "trees", "must be one"))
+    partition_.route(*table, trees[0], leafOfRow);
+}
+
+}  // namespace coppice

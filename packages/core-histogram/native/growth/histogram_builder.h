@@ -1,0 +1,164 @@
+// Builds the histogram of a node on all threads.
+//
+// A finished histogram is cumulative: a slot holds the sums of its feature's bins up to and
+// including its own, which is the left side of the split after that bin. Subtraction works on that
+// form too, so the larger sibling never needs a running sum.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "growth/accumulator.h"
+#include "support/machine.h"
+
+namespace coppice {
+
+template <class Sums>
+class HistogramBuilder {
+ public:
+  HistogramBuilder(const RowStore& store, Machine& machine)
+      : store_(store), machine_(machine), accumulators_(machine.pool.size()) {}
+
+  // Fills `histogram` for the usable features. On the thread that owns each part it then calls
+  // visitPart(partIndex, total, forEachFeature). Calling forEachFeature(visit) finishes the part's
+  // features one at a time, and calls visit(feature, slots) while they are still in the cache.
+  template <class VisitPart>
+  void build(const HistogramSource& source, std::span<const uint32_t> rows, Sums* histogram,
+             const VisitPart& visitPart) {
+    const size_t rowShares = rowSharesFor(rows.size());
+    const Sums sharedTotal =
+        rowShares > 1 ? addDenseByRows(source, rows, histogram, rowShares) : Sums{};
+    auto buildPart = [&](size_t index) {
+      const Part& part = store_.parts()[index];
+      Sums total = sharedTotal;
+      if (rowShares == 1) clear(source, part.denseFeatures, histogram);
+      clear(source, part.sparseFeatures, histogram);
+      if (rowShares == 1 || !part.sparseFeatures.empty()) {
+        total = accumulate(index, source, part, rowShares == 1, rows, histogram);
+      }
+      visitPart(index, total, [&](const auto& visit) {
+        finishPart(source, part, total, rowShares, histogram, visit);
+      });
+    };
+    const size_t work = rows.size() * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
+    if (work >= kLeastSharedWork) {
+      machine_.pool.run(store_.parts().size(), buildPart);
+      return;
+    }
+    for (size_t index = 0; index < store_.parts().size(); index++) {
+      buildPart(index);
+    }
+  }
+
+ private:
+  // Work is counted in histogram updates.
+  static constexpr size_t kWorkPerSlot = 4;
+  static constexpr size_t kLeastSharedWork = 6000;
+  static constexpr size_t kRowsPerShare = 2048;
+
+  // Threads that share out the features of a short row would each fetch all of it. They share out
+  // the rows instead, once these are enough to pay for merging their histograms.
+  size_t rowSharesFor(size_t rowCount) const {
+    const bool isShortRow = store_.rowBytes() < kCacheLine * machine_.pool.size();
+    if (store_.allDense().tiles.empty() || !isShortRow) return 1;
+    const size_t slotsPerFeature = store_.denseSlotCount() / store_.allDense().denseFeatures.size();
+    const size_t shares =
+        machine_.pool.sharesFor(rowCount, std::max(kRowsPerShare, 8 * slotsPerFeature));
+    return shares == machine_.pool.size() ? shares : 1;
+  }
+
+  Sums accumulate(size_t share, const HistogramSource& source, const Part& part, bool withDense,
+                  std::span<const uint32_t> rows, Sums* histogram) {
+    return vectorized(std::min(machine_.instructions, InstructionSet::kAvx2), [&] {
+      return accumulators_[share].add(source, part, withDense, rows, histogram);
+    });
+  }
+
+  void clear(const HistogramSource& source, const std::vector<uint32_t>& features,
+             Sums* histogram) const {
+    for (const uint32_t feature : features) {
+      if (!source.isUsable[feature]) continue;
+      const size_t binCount = store_.table().bins(feature).binCount();
+      std::memset(histogram + store_.firstSlot(feature), 0, binCount * sizeof(Sums));
+    }
+  }
+
+  // Share 0 adds to `histogram`, and the others to copies that `finishPart` merges into it.
+  Sums addDenseByRows(const HistogramSource& source, std::span<const uint32_t> rows,
+                      Sums* histogram, size_t shares) {
+    copies_.resize(shares);
+    std::vector<Sums> totals(shares);
+    std::atomic<size_t> next{0};
+    machine_.pool.run(shares, [&](size_t share) {
+      if (share > 0) copies_[share].resize(store_.denseSlotCount());
+      Sums* target = share == 0 ? histogram : copies_[share].data();
+      clear(source, store_.allDense().denseFeatures, target);
+      // The first block of a stretch is not prefetched, so stretches start long. They shorten
+      // towards the end, so that the threads finish together.
+      while (true) {
+        const size_t remaining = rows.size() - std::min(next.load(), rows.size());
+        const size_t length = std::max(remaining / (2 * shares), 2 * Accumulator<Sums>::kBlockRows);
+        const size_t begin = next.fetch_add(length);
+        if (begin >= rows.size()) break;
+        const auto stretch = rows.subspan(begin, std::min(length, rows.size() - begin));
+        totals[share] += accumulate(share, source, store_.allDense(), true, stretch, target);
+      }
+    });
+    Sums total{};
+    for (const Sums& part : totals) {
+      total += part;
+    }
+    return total;
+  }
+
+  template <class Visit>
+  void finishPart(const HistogramSource& source, const Part& part, const Sums& total,
+                  size_t rowShares, Sums* histogram, const Visit& visit) const {
+    for (const uint32_t feature : part.denseFeatures) {
+      if (!source.isUsable[feature]) continue;
+      const size_t first = store_.firstSlot(feature);
+      const size_t binCount = store_.table().bins(feature).binCount();
+      for (size_t share = 1; share < rowShares; share++) {
+        const Sums* copy = copies_[share].data();
+        for (size_t slot = first; slot < first + binCount; slot++) {
+          histogram[slot] += copy[slot];
+        }
+      }
+      sumUpwards(histogram + first, binCount);
+      visit(feature, histogram + first);
+    }
+    for (const uint32_t feature : part.sparseFeatures) {
+      if (!source.isUsable[feature]) continue;
+      const FeatureBins& bins = store_.table().bins(feature);
+      Sums* slots = histogram + store_.firstSlot(feature);
+      // The common bin was never added to, so the running sums close in on it from both ends.
+      sumUpwards(slots, bins.commonBin);
+      sumDownwards(slots + bins.commonBin, bins.binCount() - bins.commonBin, total);
+      visit(feature, slots);
+    }
+  }
+
+  static void sumUpwards(Sums* slots, size_t count) {
+    Sums running{};
+#pragma GCC unroll 4
+    for (size_t bin = 0; bin < count; bin++) {
+      addToSlot(running, slots[bin]);
+      slots[bin] = running;
+    }
+  }
+
+  static void sumDownwards(Sums* slots, size_t count, Sums running) {
+    for (size_t bin = count; bin-- > 0;) {
+      const Sums own = slots[bin];
+      slots[bin] = running;
+      running -= own;
+    }
+  }
+
+  const RowStore& store_;
+  Machine& machine_;
+  std::vector<Accumulator<Sums>> accumulators_;
+  std::vector<Buffer<Sums>> copies_;
+};
+
+}  // namespace coppice

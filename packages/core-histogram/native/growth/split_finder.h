@@ -1,0 +1,188 @@
+// Finds the best split of a leaf, and of its sibling in the same pass.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "growth/category_scan.h"
+#include "growth/feature_choice.h"
+#include "growth/histogram_builder.h"
+#include "growth/numeric_scan.h"
+#include "growth/row_partition.h"
+
+namespace coppice {
+
+template <class Sums>
+struct Histogram {
+  Buffer<Sums> slots;
+  // The features whose slots are kept up. One that cannot split a leaf cannot split those below it.
+  FeatureMask isUsable;
+};
+
+template <class Sums>
+struct Leaf {
+  RowRange rows;
+  Scale scale;
+  Totals total;
+  Bounds bounds;
+  uint32_t depth = 0;
+  // Follows from the path to the leaf, so that it does not depend on the order of growth.
+  uint32_t seed = 0;
+  int32_t parentSplit = -1;
+  std::vector<uint32_t> interactionGroups;
+  std::unique_ptr<Histogram<Sums>> histogram;
+  Split best;
+};
+
+// What stays the same while one tree grows.
+struct TreeContext {
+  const GrowOptions& options;
+  std::span<const Pair> pairs;
+  FeatureMask features;
+  // The mean gain of a split by chance is relativeNoise × largestGradient².
+  double relativeNoise;
+  double largestGradient;
+
+  bool canSplit(size_t rowCount, uint32_t depth) const {
+    return rowCount >= 2 * uint64_t{options.minLeafRows} && depth < options.maxDepth;
+  }
+};
+
+template <class Sums>
+class SplitFinder {
+ public:
+  SplitFinder(const RowStore& store, Machine& machine)
+      : store_(store), machine_(machine), builder_(store, machine), scratch_(store.parts().size()) {
+    size_t mostBins = 0;
+    for (size_t feature = 0; feature < store.table().featureCount(); feature++) {
+      mostBins = std::max<size_t>(mostBins, store.table().bins(feature).binCount());
+    }
+    for (PartScratch& scratch : scratch_) {
+      scratch.gains.resize(mostBins);
+    }
+  }
+
+  // Builds the histogram of `leaf` from its rows, and sets its total and its best split. A
+  // `sibling` must hold their parent's histogram, which becomes its own by subtraction.
+  void examine(const TreeContext& tree, std::span<const uint32_t> rows, Leaf<Sums>& leaf,
+               Leaf<Sums>* sibling) {
+    const FeatureMask* allowed[2] = {&allowedFeatures(tree, leaf, 0),
+                                     sibling ? &allowedFeatures(tree, *sibling, 1) : nullptr};
+    const HistogramSource source{store_, tree.pairs.data(), leaf.scale,
+                                 leaf.histogram->isUsable.data()};
+    auto scanPart = [&](size_t part, const Sums& total, const auto& forEachFeature) {
+      PartScratch& scratch = scratch_[part];
+      scratch.total = total.unpack(leaf.scale);
+      const Search own = beginSearch(tree, leaf, scratch.total, *allowed[0], scratch.best[0]);
+      std::optional<Search> other;
+      if (sibling)
+        other.emplace(beginSearch(tree, *sibling, sibling->total, *allowed[1], scratch.best[1]));
+      vectorized(machine_.instructions, [&] {
+        forEachFeature([&](uint32_t feature, const Sums* slots) {
+          if (other)
+            scanFeature(tree, *other, feature, subtract(*sibling, feature, slots), scratch);
+          scanFeature(tree, own, feature, slots, scratch);
+        });
+      });
+    };
+    builder_.build(source, rows, leaf.histogram->slots.data(), scanPart);
+    leaf.total = scratch_[0].total;
+    leaf.best = takeBest(0);
+    if (sibling) sibling->best = takeBest(1);
+  }
+
+ private:
+  struct alignas(kCacheLine) PartScratch {
+    Totals total;
+    Split best[2];
+    Buffer<double> gains;
+    CategoryScan categories;
+  };
+
+  // The search of one leaf on one thread.
+  struct Search {
+    const Leaf<Sums>& leaf;
+    NodeObjective objective;
+    bool canSplit;
+    double noise;
+    const FeatureMask& allowed;
+    Split& best;
+  };
+
+  const FeatureMask& allowedFeatures(const TreeContext& tree, const Leaf<Sums>& leaf, size_t side) {
+    return featuresOfNode(tree.options, tree.features, leaf.interactionGroups, leaf.seed,
+                          masks_[side]);
+  }
+
+  static Search beginSearch(const TreeContext& tree, const Leaf<Sums>& leaf, const Totals& total,
+                            const FeatureMask& allowed, Split& best) {
+    best.gain = 0;
+    const double largest = tree.largestGradient * leaf.scale.perGradient;
+    return {leaf,
+            NodeObjective(tree.options, leaf.scale, total, leaf.bounds),
+            tree.canSplit(total.count, leaf.depth),
+            tree.relativeNoise * leaf.scale.hessianUnit * largest * largest,
+            allowed,
+            best};
+  }
+
+  const Sums* subtract(Leaf<Sums>& sibling, uint32_t feature, const Sums* __restrict built) const {
+    Sums* __restrict slots = sibling.histogram->slots.data() + store_.firstSlot(feature);
+    const size_t binCount = store_.table().bins(feature).binCount();
+    for (size_t bin = 0; bin < binCount; bin++) {
+      slots[bin] -= built[bin];
+    }
+    return slots;
+  }
+
+  void scanFeature(const TreeContext& tree, const Search& search, uint32_t feature,
+                   const Sums* slots, PartScratch& scratch) const {
+    if (!search.canSplit) return;
+    const GrowOptions& options = tree.options;
+    const FeatureBins& bins = store_.table().bins(feature);
+    const Scale& scale = search.leaf.scale;
+    // One side of any split lies wholly outside the common bin.
+    Sums common = slots[bins.commonBin];
+    if (bins.commonBin > 0) common -= slots[bins.commonBin - 1];
+    if (search.objective.total().count - common.unpack(scale).count < options.minLeafRows) {
+      search.leaf.histogram->isUsable[feature] = 0;
+      return;
+    }
+    if (!search.allowed[feature]) return;
+    if (bins.isCategorical) {
+      scratch.categories.improve(search.objective, options, scale, feature, slots, bins.missingBin,
+                                 search.noise, search.best);
+      return;
+    }
+    const NumericScan<Sums> scan{
+        .objective = search.objective,
+        .scale = scale,
+        .feature = feature,
+        .slots = slots,
+        .missingBin = bins.missingBin,
+        .direction = options.monotone.empty() ? 0.0 : options.monotone[feature],
+        .hasRandomCut = options.hasRandomCuts,
+        .seed = ~search.leaf.seed,
+        .gains = scratch.gains.data(),
+    };
+    scan.improve(search.best);
+  }
+
+  Split takeBest(size_t side) {
+    Split* best = &scratch_[0].best[side];
+    for (PartScratch& scratch : scratch_) {
+      Split& candidate = scratch.best[side];
+      if (best->isBeatenBy(candidate.gain, candidate.feature)) best = &candidate;
+    }
+    return *best;
+  }
+
+  const RowStore& store_;
+  Machine& machine_;
+  HistogramBuilder<Sums> builder_;
+  std::vector<PartScratch> scratch_;
+  FeatureMask masks_[2];
+};
+
+}  // namespace coppice

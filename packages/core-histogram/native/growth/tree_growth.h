@@ -1,0 +1,230 @@
+// Grows one tree: takes the best open leaf, splits its rows, and examines its two children.
+#pragma once
+
+#include <numeric>
+#include <set>
+#include <tuple>
+#include <vector>
+
+#include "growth/grown_tree.h"
+#include "growth/precision.h"
+#include "growth/split_finder.h"
+
+namespace coppice {
+
+template <class Sums>
+class TreeGrowth {
+ public:
+  TreeGrowth(const RowStore& store, RowPartition& partition, Machine& machine)
+      : store_(store), partition_(partition), machine_(machine), finder_(store, machine) {}
+
+  // `leafRows` receives the rows of each leaf. With `isWide`, each leaf takes a scale of its own.
+  GrownTree grow(const TreeContext& context, const RowRange& rows, const Scale& scale, bool isWide,
+                 std::vector<RowRange>& leafRows) {
+    context_ = &context;
+    isWide_ = isWide;
+    rootScale_ = scale;
+    tree_ = GrownTree();
+    plantRoot(rows);
+    while (!open_.empty() && !machine_.isCancelled) {
+      const uint32_t leaf = open_.begin()->leaf;
+      open_.erase(open_.begin());
+      splitLeaf(leaf);
+    }
+    open_.clear();
+    for (Leaf<Sums>& leaf : leaves_) {
+      tree_.leafValues.push_back(valueOf(leaf, leaf.total));
+      tree_.leafCover.push_back(leaf.total.hessian * leaf.scale.hessianUnit);
+      leafRows.push_back(leaf.rows);
+      release(leaf);
+    }
+    return std::move(tree_);
+  }
+
+ private:
+  // A leaf with a split to offer. The order is that of growth; of equals, the lowest leaf goes
+  // first.
+  struct OpenLeaf {
+    uint32_t level;
+    double gain;
+    uint32_t leaf;
+
+    bool operator<(const OpenLeaf& other) const {
+      return std::tie(level, other.gain, leaf) < std::tie(other.level, gain, other.leaf);
+    }
+  };
+
+  const GrowOptions& options() const { return context_->options; }
+
+  double valueOf(const Leaf<Sums>& leaf, const Totals& rows) const {
+    const double value =
+        NodeObjective(options(), leaf.scale, leaf.total, leaf.bounds).leafValue(rows);
+    // Changing units can round a value past its bound. Adding zero turns -0 into +0.
+    return std::clamp(value, leaf.bounds.lower, leaf.bounds.upper) + 0.0;
+  }
+
+  void plantRoot(const RowRange& rows) {
+    leaves_.clear();
+    Leaf<Sums>& root = leaves_.emplace_back();
+    root.rows = rows;
+    root.scale = rootScale_;
+    root.bounds = {-options().maxStep, options().maxStep};
+    root.seed = options().seed;
+    root.interactionGroups.resize(options().interactions.size());
+    std::iota(root.interactionGroups.begin(), root.interactionGroups.end(), 0);
+    examineAlone(root);
+    offer(0);
+  }
+
+  void splitLeaf(uint32_t number) {
+    const auto rightNumber = static_cast<uint32_t>(leaves_.size());
+    leaves_.emplace_back();
+    Leaf<Sums> parent = std::exchange(leaves_[number], {});
+    Leaf<Sums>& left = leaves_[number];
+    Leaf<Sums>& right = leaves_[rightNumber];
+    const Split& split = parent.best;
+
+    const FeatureBins& bins = store_.table().bins(split.feature);
+    findSides(split, bins);
+    const Scale& scale = parent.scale;
+    const double gain = split.gain * (scale.gradientUnit * scale.perHessian) * scale.gradientUnit;
+    const int32_t splitNumber =
+        tree_.addSplit(parent.parentSplit, number, split, gain, bins, goesLeft_);
+    std::tie(left.rows, right.rows) = partition_.split(parent.rows, split.feature, goesLeft_);
+    inherit(parent, splitNumber, 0, left);
+    inherit(parent, splitNumber, 1, right);
+    separateBounds(parent, left, right);
+
+    examineChildren(parent, left, right);
+    offer(number);
+    offer(rightNumber);
+  }
+
+  void findSides(const Split& split, const FeatureBins& bins) {
+    goesLeft_.assign(bins.binCount(), 0);
+    if (!bins.isCategorical) std::fill_n(goesLeft_.begin(), split.lastLeftBin + 1, 1);
+    for (const uint16_t bin : split.leftBins) {
+      goesLeft_[bin] = 1;
+    }
+    goesLeft_[bins.missingBin] = split.sendsMissingLeft;
+  }
+
+  void inherit(const Leaf<Sums>& parent, int32_t splitNumber, uint32_t side,
+               Leaf<Sums>& child) const {
+    child.scale = parent.scale;
+    child.total = side == 0 ? parent.best.left : parent.total - parent.best.left;
+    child.bounds = parent.bounds;
+    child.depth = parent.depth + 1;
+    // Indices from the top of the range, which no draw for a feature uses.
+    child.seed = randomBits(parent.seed, UINT32_MAX - side);
+    child.parentSplit = splitNumber;
+    child.interactionGroups =
+        groupsContaining(options(), parent.interactionGroups, parent.best.feature);
+  }
+
+  // Below a monotone split, the two subtrees keep to their own sides of one value.
+  void separateBounds(const Leaf<Sums>& parent, Leaf<Sums>& left, Leaf<Sums>& right) const {
+    const int32_t direction =
+        options().monotone.empty() ? 0 : options().monotone[parent.best.feature];
+    if (direction == 0) return;
+    const double halfway = valueOf(parent, left.total) / 2 + valueOf(parent, right.total) / 2;
+    const double middle = std::clamp(halfway, parent.bounds.lower, parent.bounds.upper);
+    (direction > 0 ? left : right).bounds.upper = middle;
+    (direction > 0 ? right : left).bounds.lower = middle;
+  }
+
+  void examineChildren(Leaf<Sums>& parent, Leaf<Sums>& left, Leaf<Sums>& right) {
+    const bool isLeftSmaller = left.rows.size() <= right.rows.size();
+    Leaf<Sums>& smaller = isLeftSmaller ? left : right;
+    Leaf<Sums>& larger = isLeftSmaller ? right : left;
+    auto needsSplit = [&](const Leaf<Sums>& leaf) {
+      return splitsLeft() > 0 && context_->canSplit(leaf.rows.size(), leaf.depth);
+    };
+    if (parent.histogram && !isWide_ && needsSplit(larger)) {
+      larger.histogram = std::move(parent.histogram);
+      acquire(smaller, larger.histogram->isUsable);
+      finder_.examine(*context_, partition_.rows(smaller.rows), smaller, &larger);
+      return;
+    }
+    release(parent);
+    for (Leaf<Sums>* child : {&smaller, &larger}) {
+      if (isWide_) {
+        const auto rows = partition_.rows(child->rows);
+        child->scale = fullScale(measurePairs(context_->pairs, rows, machine_), rows.size());
+      }
+      // A leaf with a new scale needs its total again, even if it will not be split.
+      if (isWide_ || needsSplit(*child)) examineAlone(*child);
+    }
+  }
+
+  void examineAlone(Leaf<Sums>& leaf) {
+    acquire(leaf, context_->features);
+    finder_.examine(*context_, partition_.rows(leaf.rows), leaf, nullptr);
+  }
+
+  size_t splitsLeft() const { return options().maxLeaves - leaves_.size(); }
+
+  void offer(uint32_t number) {
+    Leaf<Sums>& leaf = leaves_[number];
+    if (leaf.best.gain == 0 || isWide_) release(leaf);
+    if (leaf.best.gain > 0) {
+      // In the units of the root, where gains compare without overflow.
+      const double gradientRatio = leaf.scale.gradientUnit * rootScale_.perGradient;
+      const double hessianRatio = leaf.scale.hessianUnit / rootScale_.hessianUnit;
+      const double gain = leaf.best.gain * (gradientRatio / hessianRatio) * gradientRatio;
+      open_.insert({options().isDepthWise ? leaf.depth : 0, gain >= 0 ? gain : 0, number});
+    }
+    // A leaf ranked below the number of splits that are left will never be reached.
+    while (open_.size() > splitsLeft()) {
+      release(leaves_[std::prev(open_.end())->leaf]);
+      open_.erase(std::prev(open_.end()));
+    }
+  }
+
+  void acquire(Leaf<Sums>& leaf, const FeatureMask& usable) {
+    const bool isOverBudget =
+        histogramCount_ * store_.slotCount() * sizeof(Sums) >= options().histogramBytes;
+    if (spare_.empty() && isOverBudget) releaseCheapest();
+    if (spare_.empty()) {
+      spare_.push_back(std::make_unique<Histogram<Sums>>());
+      spare_.back()->slots.resize(store_.slotCount());
+      histogramCount_++;
+    }
+    leaf.histogram = std::move(spare_.back());
+    spare_.pop_back();
+    leaf.histogram->isUsable = usable;
+  }
+
+  void release(Leaf<Sums>& leaf) {
+    if (leaf.histogram) spare_.push_back(std::move(leaf.histogram));
+  }
+
+  // The children of the leaf with the fewest rows cost the least to build without their parent.
+  void releaseCheapest() {
+    Leaf<Sums>* cheapest = nullptr;
+    for (const OpenLeaf& open : open_) {
+      Leaf<Sums>& leaf = leaves_[open.leaf];
+      if (leaf.histogram && (!cheapest || leaf.rows.size() < cheapest->rows.size()))
+        cheapest = &leaf;
+    }
+    if (cheapest) release(*cheapest);
+  }
+
+  const RowStore& store_;
+  RowPartition& partition_;
+  Machine& machine_;
+  SplitFinder<Sums> finder_;
+  // Histograms outlive a tree, to be reused by the next.
+  std::vector<std::unique_ptr<Histogram<Sums>>> spare_;
+  size_t histogramCount_ = 0;
+
+  const TreeContext* context_ = nullptr;
+  bool isWide_ = false;
+  Scale rootScale_;
+  GrownTree tree_;
+  std::vector<Leaf<Sums>> leaves_;
+  std::set<OpenLeaf> open_;
+  std::vector<uint8_t> goesLeft_;
+};
+
+}  // namespace coppice

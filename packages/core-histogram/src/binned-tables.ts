@@ -1,0 +1,151 @@
+import {
+  type ColumnSchema,
+  checkAttached,
+  type Matrix,
+  packTrees,
+  type Steps,
+  type Tree,
+  valuesPerRow,
+} from '@coppice/core';
+import { type GrowSettings, settingArguments, startsOf } from './grow-settings.js';
+import { type Kernel, matrixArguments, treeArguments } from './kernel.js';
+
+/** How features are cut into bins. */
+export interface BinSettings {
+  /** The most bins for the values of a numeric feature, from 2 to 65535. */
+  readonly maxBins: number;
+  /** The fewest rows in a bin of a feature that is nine tenths zeros. */
+  readonly minSparseBinRows?: number;
+  /** Levels with fewer rows share one bin. */
+  readonly minCategoryRows?: number;
+}
+
+type TreeArrays = [
+  Uint32Array,
+  Float64Array,
+  Uint8Array,
+  Int32Array,
+  Int32Array,
+  Uint32Array,
+  Uint32Array,
+  Float64Array,
+  Float64Array,
+  Float64Array,
+];
+
+/** A few milliseconds of binning. A sparse value costs several times a dense one. */
+const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
+const FEWEST_CHUNK_ROWS = 16;
+
+/** The user's matrix is read on the calling thread, in chunks, where nothing can take it away. */
+function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: number[]): Steps {
+  const rowsThatFit = VALUES_PER_CHUNK[table.layout] / Math.max(valuesPerRow(table), 1);
+  const chunkRows = Math.max(Math.floor(rowsThatFit), FEWEST_CHUNK_ROWS);
+  for (let from = 0; from < table.rowCount; from += chunkRows) {
+    checkAttached(table);
+    const to = Math.min(from + chunkRows, table.rowCount);
+    kernel.session.call(operation, ...leading, ...matrixArguments(table, from, to));
+    yield;
+  }
+}
+
+/** Tables binned alike inside the kernel. Trees grow on the first, and route the rows of any. */
+export class BinnedTables {
+  readonly #kernel: Kernel;
+  readonly #valuesPerRow: number;
+  readonly #slotCount: number;
+  readonly #rowCount: number;
+
+  private constructor(kernel: Kernel, train: Matrix, maxBins: number) {
+    this.#kernel = kernel;
+    this.#valuesPerRow = valuesPerRow(train);
+    this.#slotCount = Math.min(
+      train.columnCount * Math.min(maxBins, train.rowCount),
+      train.values.length,
+    );
+    this.#rowCount = train.rowCount;
+  }
+
+  /** Chooses bins from the first of `tables` and bins them all. A kernel can do this once. */
+  static *create(
+    kernel: Kernel,
+    columns: readonly ColumnSchema[],
+    tables: readonly Matrix[],
+    settings: BinSettings,
+  ): Steps<BinnedTables> {
+    const [train] = tables;
+    const { maxBins, minSparseBinRows = 1, minCategoryRows = 1 } = settings;
+    const levelCounts = Int32Array.from(columns, (column) => column.levels?.length ?? -1);
+    kernel.session.call('beginSample', train.rowCount, train.columnCount);
+    yield* feed(kernel, train, 'sampleRows');
+    const cost = 15 * train.values.length + 500 * train.columnCount;
+    yield* kernel.run(cost, 'chooseBins', maxBins, minSparseBinRows, minCategoryRows, levelCounts);
+    for (const [index, table] of tables.entries()) {
+      const isSparse = Number(table.layout === 'sparse');
+      yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
+      yield* feed(kernel, table, 'binRows', index);
+    }
+    return new BinnedTables(kernel, train, maxBins);
+  }
+
+  /** Roughly the nanoseconds that growing a tree takes. It follows from sizes alone. */
+  growCost({ maxLeaves, minLeafRows = 1 }: GrowSettings): number {
+    const leaves = Math.max(Math.min(maxLeaves, Math.floor(this.#rowCount / minLeafRows)), 1);
+    const depth = 32 - Math.clz32(leaves);
+    const rowCost = (1 + depth / 3) * 0.6 * this.#valuesPerRow + depth + 4;
+    return this.#rowCount * rowCost + leaves * (this.#slotCount + 2000) + 20000;
+  }
+
+  /**
+   * Grows a tree on one gradient and Hessian for each row. It fits the ascending `rows`, or all
+   * rows when they are absent or none, and writes the leaf of each fitted row into `leafOfRow`.
+   */
+  *grow(
+    pairs: Float64Array,
+    rows: Uint32Array | undefined,
+    settings: GrowSettings,
+    leafOfRow: Uint32Array,
+  ): Steps<Tree> {
+    const args = [pairs, rows, leafOfRow, ...settingArguments(settings)];
+    const arrays = yield* this.#kernel.run(this.growCost(settings), 'growTree', ...args);
+    const [
+      feature,
+      threshold,
+      flags,
+      left,
+      right,
+      categoryStarts,
+      categoryBits,
+      gain,
+      leafValues,
+      leafCover,
+    ] = arrays as Readonly<TreeArrays>;
+    const splits = { feature, threshold, flags, left, right, categoryStarts, categoryBits, gain };
+    return { ...splits, leafValues, leafCover, output: 0, round: 0 };
+  }
+
+  /** Writes the leaf of every row of a table, for a tree that was grown on these bins. */
+  *route(table: number, tree: Tree, leafOfRow: Uint32Array): Steps {
+    const args = [table, leafOfRow, ...treeArguments(packTrees([tree]))];
+    yield* this.#kernel.run(10 * leafOfRow.length, 'routeRows', ...args);
+  }
+
+  /**
+   * Adds `scale` times one tree for each output to row-major scores. `leafOfRow` holds the leaves
+   * of the first tree, then those of the second, and so on.
+   */
+  *addTrees(
+    scores: Float64Array,
+    trees: readonly Tree[],
+    scale: number,
+    leafOfRow: Uint32Array,
+  ): Steps {
+    const starts = startsOf(trees.map((tree) => tree.leafValues));
+    const values = new Float64Array(starts[trees.length]);
+    trees.forEach((tree, index) => {
+      values.set(tree.leafValues, starts[index]);
+    });
+    for (let index = 0; index < values.length; index++) values[index] *= scale;
+    yield* this.#kernel.run(scores.length, 'addLeafValues', scores, leafOfRow, values, starts);
+  }
+}
