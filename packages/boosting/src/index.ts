@@ -1,1 +1,8 @@
-export {};
+export { gradientBoosting, trainBoosting } from './gradient-boosting.js';
+export { BOOSTING_OPTIONS, type BoostingOptions } from './options.js';
+export { SAMPLER_OPTIONS, samplerFromOptions } from './samplers/flat-options.js';
+export { goss } from './samplers/goss.js';
+export { gradientSampler, hessianSampler } from './samplers/importance.js';
+export { uniformSampler } from './samplers/uniform.js';
+export { definedSettings } from './settings.js';
+export { SumModel, sumModelCodec } from './sum-model.js';

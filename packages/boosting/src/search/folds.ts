@@ -1,0 +1,96 @@
+import {
+  deriveSeed,
+  permutation,
+  rowsWhere,
+  type Sample,
+  type Steps,
+  type Targets,
+  takeRows,
+  takeValues,
+} from '@coppice/core';
+
+/** Rows to fit and rows to measure on. */
+export interface Fold extends Sample {
+  readonly validation: Sample;
+}
+
+const FOLD_COUNT = 5;
+/** Validation rows, over all folds, beyond which a curve is smooth enough. */
+const ENOUGH_VALIDATION_ROWS = 4000;
+const MOST_REPEATS = 3;
+const REPEATED_BELOW_ROWS = 1500;
+/** A larger table holds out a smaller share, but never less than this one. */
+const LEAST_HELD_SHARE = 0.1;
+const AMPLE_VALIDATION_ROWS = 50000;
+/** Marks a row that is never held out. */
+const ALWAYS_FITTED = 255;
+
+/** Rows are held out one by one, or by whole queries. */
+function unitCountOf({ groupStarts, rowCount }: Targets): number {
+  return groupStarts ? groupStarts.length - 1 : rowCount;
+}
+
+/**
+ * Deals the rows to `partCount` parts at random. Each class is dealt round in turn, so that the
+ * parts share it evenly, and a class of one row stays out so that every fold can learn it.
+ */
+function dealRows(targets: Targets, partCount: number, seed: number): Uint8Array {
+  const { rowCount, groupStarts, classes, values } = targets;
+  const partOfRow = new Uint8Array(rowCount);
+  const order = permutation(unitCountOf(targets), seed);
+  if (groupStarts) {
+    order.forEach((group, turn) => {
+      partOfRow.fill(turn % partCount, groupStarts[group], groupStarts[group + 1]);
+    });
+    return partOfRow;
+  }
+  const classOf = (row: number) => (classes ? values[row] : 0);
+  const sizes = new Uint32Array(classes?.length ?? 1);
+  for (let row = 0; row < rowCount; row++) sizes[classOf(row)]++;
+  const turns = new Uint32Array(sizes.length);
+  for (let index = 1; index < sizes.length; index++)
+    turns[index] = turns[index - 1] + sizes[index - 1];
+  for (const row of order) {
+    partOfRow[row] = sizes[classOf(row)] > 1 ? turns[classOf(row)]++ % partCount : ALWAYS_FITTED;
+  }
+  return partOfRow;
+}
+
+function* takeSample({ data, targets }: Sample, rows: Uint32Array): Steps<Sample> {
+  const taken = yield* takeRows(data, rows);
+  const { rowCount, weights, groupStarts } = taken;
+  const values = yield* takeValues(targets.values, targets.names.length, rows);
+  const sourceRows = rows.map((row) => targets.sourceRows?.[row] ?? row);
+  return {
+    data: taken,
+    targets: { ...targets, rowCount, values, weights, groupStarts, sourceRows },
+  };
+}
+
+/**
+ * Folds for internal validation: repeated five-fold for a small table, and fewer folds as it grows,
+ * down to a single hold-out. None when there are too few rows to hold any out.
+ */
+export function* makeFolds(sample: Sample, seed: number): Steps<Fold[]> {
+  const { rowCount } = sample.data;
+  const mostParts = Math.round(1 / LEAST_HELD_SHARE);
+  const ampleParts = Math.min(Math.floor(rowCount / AMPLE_VALIDATION_ROWS), mostParts);
+  const partCount = Math.min(Math.max(FOLD_COUNT, ampleParts), unitCountOf(sample.targets));
+  const usedParts = Math.min(Math.ceil((partCount * ENOUGH_VALIDATION_ROWS) / rowCount), partCount);
+  const repeats = Math.min(Math.ceil(REPEATED_BELOW_ROWS / rowCount), MOST_REPEATS);
+  const folds: Fold[] = [];
+  for (let repeat = 0; repeat < repeats; repeat++) {
+    const partOfRow = dealRows(sample.targets, partCount, deriveSeed(seed, 'folds', repeat));
+    for (let part = 0; part < usedParts; part++) {
+      yield;
+      const held = rowsWhere(rowCount, (row) => partOfRow[row] === part);
+      if (held.length === 0 || held.length === rowCount) continue;
+      const fitted = rowsWhere(rowCount, (row) => partOfRow[row] !== part);
+      folds.push({
+        ...(yield* takeSample(sample, fitted)),
+        validation: yield* takeSample(sample, held),
+      });
+    }
+  }
+  return folds;
+}
