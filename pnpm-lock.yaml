@@ -156,6 +156,13 @@ importers:
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+    devDependencies:
+      '@coppice/conformance':
+        specifier: workspace:*
+        version: link:../conformance
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
 packages:
 

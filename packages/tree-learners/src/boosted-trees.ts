@@ -1,0 +1,107 @@
+// Boosted histogram trees with flat options, as the command line sets them.
+
+import {
+  BOOSTING_OPTIONS,
+  type BoostingOptions,
+  gradientBoosting,
+  SAMPLER_OPTIONS,
+  samplerFromOptions,
+  trainBoosting,
+} from '@coppice/boosting';
+import {
+  type Capabilities,
+  defineLearner,
+  type Loss,
+  numberOption,
+  type OptionValues,
+  pickOptions,
+  valueOption,
+} from '@coppice/core';
+import {
+  LOSS_OPTIONS,
+  LP_OPTIONS,
+  lossFromOptions,
+  lp,
+  METRIC_NAMES,
+  metricByName,
+} from '@coppice/losses';
+import { histogramTree } from './histogram/histogram-tree.js';
+import { HISTOGRAM_TREE_OPTIONS } from './histogram/options.js';
+
+const SHARED_OPTIONS = {
+  ...BOOSTING_OPTIONS,
+  metric: valueOption<string>(
+    `What validation measures, in place of the loss's own metric: ${METRIC_NAMES.join(', ')}.`,
+    'the name of a metric',
+    (value) => typeof value === 'string',
+  ),
+  ...HISTOGRAM_TREE_OPTIONS,
+  ...SAMPLER_OPTIONS,
+};
+
+const CAPABILITIES: Capabilities = {
+  missingValues: true,
+  categories: true,
+  weights: true,
+  sparse: true,
+  baseScore: true,
+  continuation: true,
+};
+
+function assemble(options: OptionValues<typeof SHARED_OPTIONS>, loss: Loss): BoostingOptions {
+  const sampler = samplerFromOptions(pickOptions(SAMPLER_OPTIONS, options), options.rowSample);
+  return {
+    ...(pickOptions(BOOSTING_OPTIONS, options) as OptionValues<typeof BOOSTING_OPTIONS>),
+    loss,
+    learner: histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
+    sampler,
+    rowSample: sampler ? undefined : options.rowSample,
+    metric: options.metric === undefined ? undefined : metricByName(options.metric, loss.settings),
+  };
+}
+
+const GBDT_OPTIONS = { ...SHARED_OPTIONS, ...LOSS_OPTIONS };
+
+function assembleGbdt(options: OptionValues<typeof GBDT_OPTIONS>): BoostingOptions {
+  return assemble(options, lossFromOptions(pickOptions(LOSS_OPTIONS, options)));
+}
+
+/** Gradient-boosted trees, with the options of the loop, the trees, the loss and the sampler as one list. */
+export const gbdt = /* @__PURE__ */ defineLearner({
+  name: 'gbdt',
+  packageName: '@coppice/tree-learners',
+  description: 'Gradient-boosted histogram trees: the method to try first on any table.',
+  tasks: ['regression', 'classification', 'multilabel', 'ranking'],
+  capabilities: CAPABILITIES,
+  options: GBDT_OPTIONS,
+  configure: (options) => ({ tasks: gradientBoosting(assembleGbdt(options)).tasks }),
+  train: (training, options) => trainBoosting(training, assembleGbdt(options)),
+});
+
+const LP_BOOST_OPTIONS = {
+  ...SHARED_OPTIONS,
+  ...LP_OPTIONS,
+  // Hessians of |error|^p span many magnitudes, so any fixed limit on them would block splits.
+  l2: numberOption('The penalty on the square of a leaf.', 0, { min: 0 }),
+  minLeafHessian: numberOption('The least Hessian sum of a leaf.', 0, { min: 0 }),
+};
+
+function assembleLpBoost(options: OptionValues<typeof LP_BOOST_OPTIONS>): BoostingOptions {
+  return assemble(options, lp(pickOptions(LP_OPTIONS, options)));
+}
+
+/**
+ * Boosted trees on the loss |target - prediction|^p, from "pGMM Kernel Regression and Comparisons
+ * with Boosted Trees" by Ping Li and Weijie Zhao. As there, leaves are not penalised by default.
+ */
+export const lpBoost = /* @__PURE__ */ defineLearner({
+  name: 'lp-boost',
+  packageName: '@coppice/tree-learners',
+  description:
+    'Boosted trees on |error|^p: p below 2 resists outliers, and p above 2 often fits closer.',
+  tasks: ['regression'],
+  capabilities: CAPABILITIES,
+  options: LP_BOOST_OPTIONS,
+  configure: (options) => ({ tasks: gradientBoosting(assembleLpBoost(options)).tasks }),
+  train: (training, options) => trainBoosting(training, assembleLpBoost(options)),
+});

@@ -1,0 +1,207 @@
+import { definedSettings } from '@coppice/boosting';
+import {
+  type BoostingTables,
+  CoppiceError,
+  chooseSubset,
+  type DataReader,
+  deriveSeed,
+  type Model,
+  type ModelHeader,
+  readTree,
+  type StepFitter,
+  type StepRequest,
+  type Steps,
+  scaleTree,
+  type Term,
+  type Tree,
+  TreeEnsemble,
+} from '@coppice/core';
+import { BinnedTables, forestCompiler, type GrowSettings, Kernel } from '@coppice/core-histogram';
+import { resolveInteractions, resolveMonotone, restoreMonotone } from './constraints.js';
+import type { SettledOptions } from './options.js';
+import { revisedLeafValues } from './revise-leaves.js';
+
+/** One round's trees: one for each output. */
+export type TreeStep = readonly Tree[];
+
+/** The leaf of each row of one table in each tree of one step, output by output. */
+interface Routing {
+  readonly table: number;
+  readonly rowCount: number;
+  readonly leaves: Uint32Array;
+  step?: TreeStep;
+}
+
+function makeRouting(table: number, rowCount: number, outputCount: number): Routing {
+  return { table, rowCount, leaves: new Uint32Array(rowCount * outputCount) };
+}
+
+function leavesOf({ leaves, rowCount }: Routing, output: number): Uint32Array {
+  return leaves.subarray(output * rowCount, (output + 1) * rowCount);
+}
+
+/** Grows histogram trees on one training table. */
+export class TreeFitter implements StepFitter<TreeStep> {
+  readonly #kernel: Kernel;
+  readonly #binned: BinnedTables;
+  readonly #tables: BoostingTables;
+  readonly #options: SettledOptions;
+  readonly #grow: GrowSettings;
+  /** Growing a tree finds the training rows' leaves anyway, so they are kept for `addTo`. */
+  readonly #routings: Record<'train' | 'validation', Routing>;
+
+  private constructor(
+    kernel: Kernel,
+    binned: BinnedTables,
+    tables: BoostingTables,
+    options: SettledOptions,
+  ) {
+    const { train, validation, outputCount } = tables;
+    this.#kernel = kernel;
+    this.#binned = binned;
+    this.#tables = tables;
+    this.#options = options;
+    this.#grow = {
+      ...options,
+      depthWise: options.growth === 'depthwise',
+      monotone: resolveMonotone(options.monotone, tables),
+      interactions: resolveInteractions(options.interactions, train.schema),
+    };
+    this.#routings = {
+      train: makeRouting(0, train.rowCount, outputCount),
+      validation: makeRouting(1, validation?.rowCount ?? 0, outputCount),
+    };
+  }
+
+  /** Bins the tables. */
+  static *create(tables: BoostingTables, options: SettledOptions): Steps<TreeFitter> {
+    const { train, validation, compute } = tables;
+    const matrices = validation ? [train.features, validation.features] : [train.features];
+    const kernel = Kernel.open(compute);
+    try {
+      const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, options);
+      return new TreeFitter(kernel, binned, tables, options);
+    } catch (error) {
+      kernel.dispose();
+      throw error;
+    }
+  }
+
+  get settings() {
+    return definedSettings(this.#options);
+  }
+
+  get stepCost(): number {
+    return this.#tables.outputCount * this.#binned.growCost(this.#grow);
+  }
+
+  *fit(request: StepRequest): Steps<TreeStep> {
+    const routing = this.#routings.train;
+    routing.step = undefined;
+    const trees: Tree[] = [];
+    for (let output = 0; output < this.#tables.outputCount; output++) {
+      trees.push(yield* this.#fitTree(request, output));
+    }
+    routing.step = trees;
+    return trees;
+  }
+
+  *addTo(
+    table: 'train' | 'validation',
+    scores: Float64Array,
+    step: TreeStep,
+    scale: number,
+  ): Steps {
+    const routing = this.#routings[table];
+    if (routing.step !== step) {
+      for (const [output, tree] of step.entries()) {
+        yield* this.#binned.route(routing.table, tree, leavesOf(routing, output));
+      }
+      routing.step = step;
+    }
+    yield* this.#binned.addTrees(scores, step, scale, routing.leaves);
+  }
+
+  toModel(
+    header: ModelHeader,
+    start: Float64Array,
+    terms: Term<TreeStep>[],
+    rounds?: number,
+  ): Model {
+    const trees = terms.flatMap(({ step, scale, round }) =>
+      step.map((tree) => ({ ...scaleTree(tree, scale), round })),
+    );
+    if (!trees.every((tree) => tree.leafValues.every(Number.isFinite))) {
+      throw new CoppiceError(
+        'DIVERGED',
+        'A leaf value is not finite. Lower the learning rate, or rescale the target.',
+      );
+    }
+    return new TreeEnsemble(
+      header,
+      { start, trees, rounds },
+      forestCompiler(this.#tables.compute.backend),
+    );
+  }
+
+  readStep(reader: DataReader): TreeStep {
+    const { train, outputCount } = this.#tables;
+    const trees = reader
+      .items()
+      .map((tree) => readTree(tree, train.schema.features.length, outputCount));
+    if (trees.length !== outputCount) reader.fail('must have a tree for each output');
+    return trees;
+  }
+
+  notes(steps: readonly TreeStep[]): string[] {
+    if (steps.length === 0 || steps.flat().some((tree) => tree.feature.length > 0)) return [];
+    const { rowCount } = this.#tables.train;
+    const { minLeafRows, minLeafHessian, minGain, l1 } = this.#options;
+    const reason =
+      rowCount < 2 * minLeafRows
+        ? `${rowCount} rows cannot fill two leaves of minLeafRows = ${minLeafRows}`
+        : `the features or the target are constant, or no split meets minLeafRows = ${minLeafRows}, ` +
+          `minLeafHessian = ${minLeafHessian}, minGain = ${minGain} and l1 = ${l1}`;
+    return [`No tree has a split, so the model predicts a constant: ${reason}.`];
+  }
+
+  dispose(): void {
+    this.#kernel.dispose();
+  }
+
+  #settingsFor({ seed, hessianScale, maxStep }: StepRequest, output: number): GrowSettings {
+    const options = this.#options;
+    const featureCount = this.#tables.train.schema.features.length;
+    const chosenCount = Math.max(Math.round(options.columnsPerTree * featureCount), 1);
+    const columnSeed = deriveSeed(seed, 'columns', output);
+    return {
+      ...this.#grow,
+      l1: options.l1 * hessianScale,
+      l2: options.l2 * hessianScale,
+      minGain: options.minGain * hessianScale,
+      minLeafHessian: options.minLeafHessian * hessianScale,
+      maxStep: options.maxStep ?? maxStep,
+      seed: deriveSeed(seed, 'nodes', output),
+      features:
+        chosenCount < featureCount
+          ? chooseSubset(featureCount, chosenCount, columnSeed)
+          : undefined,
+    };
+  }
+
+  *#fitTree(request: StepRequest, output: number): Steps<Tree> {
+    const { rowCount, table } = this.#routings.train;
+    const leaves = leavesOf(this.#routings.train, output);
+    const pairs = request.pairs.subarray(2 * output * rowCount, 2 * (output + 1) * rowCount);
+    const settings = this.#settingsFor(request, output);
+    const tree = { ...(yield* this.#binned.grow(pairs, request.rows, settings, leaves)), output };
+    if (request.rows) yield* this.#binned.route(table, tree, leaves);
+    if (!request.reviseLeaf) return tree;
+
+    const { l2 = 0, maxStep = Number.POSITIVE_INFINITY, monotone } = settings;
+    const revised = yield* revisedLeafValues(tree, leaves, l2, request.reviseLeaf);
+    const leafValues = revised.map((value) => Math.min(Math.max(value, -maxStep), maxStep));
+    if (monotone) restoreMonotone(tree, leafValues, monotone);
+    return { ...tree, leafValues };
+  }
+}
