@@ -39,6 +39,27 @@ importers:
         specifier: 4.1.12
         version: 4.1.12(@types/node@20.19.43)(vite@8.4.4(@types/node@20.19.43)(esbuild@0.27.7))
 
+  benchmarks:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../packages/boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../packages/core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../packages/core-histogram
+      '@coppice/io':
+        specifier: workspace:*
+        version: link:../packages/io
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../packages/losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../packages/tree-learners
+
   packages/boosting:
     dependencies:
       '@coppice/core':
