@@ -1,6 +1,6 @@
 import { type Compute, CoppiceError } from '@coppice/core';
+import { loadNativeBackend } from '#addon';
 import type { Backend, InstructionSet } from './backend.js';
-import { loadNativeBackend } from './node/native-backend.js';
 
 let native: Backend | undefined;
 
