@@ -1,4 +1,6 @@
 // All of the umbrella that needs no file system.
+
+export { goss, gradientSampler, hessianSampler, uniformSampler } from '@coppice/boosting';
 export {
   type ArrowTable,
   asTreeEnsemble,
@@ -57,6 +59,7 @@ export {
   TreeEnsemble,
   valueOption,
 } from '@coppice/core';
+export { type BackendInfo, backendInfo } from '@coppice/core-histogram';
 export {
   type DataSource,
   type DataStream,
@@ -121,5 +124,7 @@ export {
   toJson,
   toOnnx,
 } from '@coppice/serialization';
+export { gbdt, type HistogramTreeOptions, histogramTree, lpBoost } from '@coppice/tree-learners';
 export { methods } from './catalogue.js';
+export { gradientBoosting } from './gradient-boosting.js';
 export { load } from './load.js';

@@ -1,8 +1,27 @@
-import { type Codec, isRecord, type Model, treeEnsembleCodec } from '@coppice/core';
+import { sumModelCodec } from '@coppice/boosting';
+import {
+  type Codec,
+  CoppiceError,
+  type ForestCompiler,
+  isRecord,
+  type Model,
+  treeEnsembleCodec,
+} from '@coppice/core';
+import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
 
+/** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
+const compileIfPossible: ForestCompiler = (forest, featureCount) => {
+  try {
+    return compileForest(forest, featureCount);
+  } catch (error) {
+    if (error instanceof CoppiceError && error.code === 'BACKEND_UNAVAILABLE') return undefined;
+    throw error;
+  }
+};
+
 function builtInCodecs(): Codec[] {
-  return [treeEnsembleCodec()];
+  return [treeEnsembleCodec(compileIfPossible), sumModelCodec()];
 }
 
 /** The caller's codecs, then ours. Options of the wrong shape are left for the loader to refuse. */

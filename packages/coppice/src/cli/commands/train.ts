@@ -130,6 +130,10 @@ async function fit(learner: Learner, { data, validation }: Tables, options: FitO
   } catch (error) {
     const isInValidation =
       error instanceof CoppiceError && /^In the validation/.test(error.message);
+    if (options.resume && error instanceof CoppiceError && /checkpoint/.test(error.message)) {
+      const advice = 'To start afresh, delete the checkpoint or name another file.';
+      throw new CoppiceError(error.code, `${error.message} ${advice}`, { cause: error });
+    }
     throw locateError(error, (isInValidation && validation ? validation : data).source);
   } finally {
     showStatus('');
