@@ -76,12 +76,23 @@ function* runToEnd(run: Run, plan: Plan, training: Training): Steps<Model> {
   return run.toModel(record);
 }
 
+function describeRequest(options: BoostingOptions): string {
+  const names = ['rounds', 'earlyStopping', 'learningRate'] as const;
+  return names.map((name) => `"${name}" ${options[name] ?? 'unset'}`).join(', ');
+}
+
 /** The boosting loop, for a method that builds its own loss and base learner from flat options. */
 export function* trainBoosting(training: Training, options: BoostingOptions): Steps<Model> {
   const open = recipeOf(options);
+  const request = describeRequest(options);
   const plan = training.resume
     ? readPlan(openState(training.resume).field('plan'))
-    : yield* makePlan(open, training, options);
+    : { ...(yield* makePlan(open, training, options)), request };
+  if (plan.request !== request) {
+    refuse(
+      `The checkpoint comes from another fit: it had ${plan.request}, and this has ${request}.`,
+    );
+  }
   const learners = open.learners.map((learner) =>
     chosenLearner(learner, training.data, plan.choices),
   );

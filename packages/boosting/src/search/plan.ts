@@ -15,6 +15,8 @@ export type Plan = {
   /** The internal validation curve that chose the rounds. */
   readonly curve?: Float64Array;
   readonly notes: readonly string[];
+  /** In a checkpoint: the options that the plan answers, and so stands in for. */
+  readonly request?: string;
 };
 
 /** The rate of a fit with a given number of rounds, and of the search among variants. */
@@ -55,6 +57,7 @@ export function readPlan(reader: DataReader): Plan {
       .field('notes')
       .items()
       .map((note) => note.string()),
+    request: reader.field('request').string(),
   };
 }
 
