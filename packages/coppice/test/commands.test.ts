@@ -25,7 +25,7 @@ beforeAll(async () => {
 describe('train', () => {
   test('saves the bytes that the API gives', () => {
     const validation = dataset(testRows, { target: 'price' });
-    const learner = gbdt({ rounds: 20, maxLeaves: 7 });
+    const learner = gbdt({ rounds: 20, maxLeaves: 7, trainingHistory: true });
     const model = learner.fitSync(dataset(trainRows, { target: 'price' }), { seed: 3, validation });
     expect(read('price.model').equals(save(model))).toBe(true);
   });
@@ -219,14 +219,12 @@ describe('mistakes', () => {
 });
 
 describe('interruptions', () => {
-  const POLL = { timeout: 30_000, interval: 5 };
-
   test('Ctrl-C ends a fit and leaves the old file alone', async () => {
     write('old.model', 'old');
     const before = readdirSync(folder);
     const line = 'train train.csv --target price --set rounds=1000000 --out old.model';
     const { child, output, result } = start(line);
-    await expect.poll(() => output.stderr, POLL).toContain('Task:');
+    await expect.poll(() => output.stderr, { timeout: 30_000 }).toContain('Task:');
     child.kill('SIGINT');
     expect((await result).code).toBe(130);
     expect(read('old.model', 'utf8')).toBe('old');
@@ -235,15 +233,21 @@ describe('interruptions', () => {
 
   test('the same command after SIGKILL gives the bytes of an uninterrupted run', async () => {
     const line =
-      'train train.csv --target price --set rounds=600 --set maxLeaves=4 --valid test.csv';
+      'train train.csv --target price --set rounds=300 --set maxLeaves=4 --valid test.csv';
     await succeed(`${line} --out whole.model`);
-    const resumable = `${line} --out resumed.model --checkpoint snapshot --checkpoint-every 20`;
-    const { child, result } = start(resumable);
-    await expect.poll(() => existsSync(path('snapshot')), POLL).toBe(true);
-    child.kill('SIGKILL');
-    expect((await result).signal).toBe('SIGKILL');
+    const resumable = `${line} --out resumed.model --checkpoint snapshot --checkpoint-every 10`;
+    // The kill comes from inside the process, so that a busy machine cannot make it late.
+    write(
+      'kill.cjs',
+      `exports.codec = { kind: 'none', decode() {} };
+      const kill = () => process.kill(process.pid, 'SIGKILL');
+      setInterval(() => require('node:fs').existsSync('snapshot') && kill(), 1);`,
+    );
+    expect((await run(`${resumable} --plugin kill.cjs`)).signal).toBe('SIGKILL');
     expect(existsSync(path('resumed.model'))).toBe(false);
     expect((await succeed(resumable)).stderr).toContain('Resuming from snapshot');
     expect(read('resumed.model').equals(read('whole.model'))).toBe(true);
+    const longer = await run(`${resumable} --set rounds=700`);
+    expect(longer.stderr).toMatch(/another fit.*"rounds" 300.*delete the checkpoint/);
   });
 });

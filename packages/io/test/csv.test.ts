@@ -62,7 +62,9 @@ describe('layout', () => {
 
   test('keeps empty rows unless a target is read', async () => {
     const text = 'a,y\n1,2\n,\n3,4\n';
-    expect(cellsOf(await parseDataset(text)).a).toEqual([1, null, 3]);
+    const whole = await parseDataset(text);
+    expect(cellsOf(whole).a).toEqual([1, null, 3]);
+    expect(whole.source.notes).toEqual(['line 3: Kept 1 row of empty cells.']);
     const training = await parseDataset(text, { target: 'y' });
     expect(training.rowCount).toBe(2);
     expect(training.source.notes).toEqual(['line 3: Passed over 1 row of empty cells.']);
@@ -260,6 +262,12 @@ describe('with a schema', () => {
     expect(data.source.notes).toEqual([
       'line 4, column "code": "7" (1 cell) did not occur in training.',
     ]);
+  });
+
+  test('matches a category whose accent is a character of its own', async () => {
+    const known = dataset([{ name: 'Jos\u00e9' }]).schema;
+    const data = await parseDataset('name\nJose\u0301\n', { schema: known });
+    expect(cellsOf(data).name).toEqual(['Jos\u00e9']);
   });
 
   test('reads the target if it is there and wanted', async () => {

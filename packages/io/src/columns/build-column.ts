@@ -105,7 +105,10 @@ function labelsOfModel(scan: ColumnScan, words: readonly Word[], levels: readonl
   const labels = words.map((word) => {
     const number = areNumbers ? scan.parse(word.text) : Number.NaN;
     const label = Number.isNaN(number) ? word.text : number;
-    const level = byText.get(String(label));
+    // An accent may be one character or two, depending on the system that saved the file.
+    const text = String(label);
+    const level =
+      byText.get(text) ?? byText.get(text.normalize('NFC')) ?? byText.get(text.normalize('NFD'));
     if (level !== undefined) return level;
     if (areNumbers ? isMissingValue(word.text) : isMissingWord(word.text)) return undefined;
     unseen.push(word);

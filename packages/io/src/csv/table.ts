@@ -64,7 +64,13 @@ export class CsvTable {
     const positions = Array.from({ length: this.#width }, (_, position) => position);
     const unnamed = positions.filter((position) => position > 0 && !this.header[position]);
     const skipped: number[] = [];
-    let blanks: number[] = [];
+    const kept: number[] = [];
+    const blanks: number[] = [];
+    const visitRow: RecordVisitor = (cells, line) => {
+      this.#checkRow(cells, line, unnamed);
+      if (cells.every(isEmpty)) kept.push(line);
+      visit(cells, line);
+    };
     await this.#forEachRecord((cells, line) => {
       if (line <= this.#headerLine) return;
       if (cells.length === 0) {
@@ -73,16 +79,18 @@ export class CsvTable {
         skipped.push(line);
       } else {
         // In a file of one column, a blank line between rows is how an empty cell looks.
-        for (const blank of blanks) visit([''], blank);
-        if (blanks.length > 0) blanks = [];
-        this.#checkRow(cells, line, unnamed);
-        visit(cells, line);
+        if (blanks.length > 0) for (const blank of blanks.splice(0)) visitRow([''], blank);
+        visitRow(cells, line);
       }
     });
-    if (skipped.length > 0) {
-      const remark = `Passed over ${countOf(skipped.length, 'row')} of empty cells.`;
-      this.reading.note({ line: skipped[0] }, remark);
-    }
+    this.#noteEmptyRows('Passed over', skipped);
+    this.#noteEmptyRows('Kept', kept);
+  }
+
+  #noteEmptyRows(verb: string, lines: readonly number[]): void {
+    if (lines.length === 0) return;
+    const remark = `${verb} ${countOf(lines.length, 'row')} of empty cells.`;
+    this.reading.note({ line: lines[0] }, remark);
   }
 
   async #forEachRecord(visit: RecordVisitor, isDone = () => false): Promise<void> {

@@ -162,7 +162,10 @@ export async function train(dataPath: string, flags: TrainFlags, signal: AbortSi
   const { task, threads, seed, out, history } = flags;
   const toolkit = await loadToolkit(flags.plugin);
   const method = findMethod(toolkit, flags.method);
-  const learner = method(parseSettings(flags.set ?? [], method.info));
+  // Without validation rows, a method has no history unless it measures its training rows.
+  const measures = history !== undefined && Object.hasOwn(method.info.options, 'trainingHistory');
+  const settings = parseSettings(flags.set ?? [], method.info);
+  const learner = method({ ...(measures && { trainingHistory: true }), ...settings });
   checkFlags(learner, flags);
   checkPaths(dataPath, flags);
   const continuation = await openContinuation(flags, toolkit.codecs);
@@ -177,6 +180,9 @@ export async function train(dataPath: string, flags: TrainFlags, signal: AbortSi
   await writeOutput(out, [bytes]);
   if (history !== undefined) await writeOutput(history, [formatHistory(model)]);
 
+  if (history !== undefined && Object.keys(model.history).length === 0) {
+    sayNotes([`${learner.name} recorded no measures, so ${history} has no rows.`]);
+  }
   sayNotes(model.notes);
   sayValues('Settings', model.settings);
   if (tables.validation) sayValues('Validation', evaluate(model, tables.validation, { threads }));
