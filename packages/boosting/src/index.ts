@@ -1,3 +1,14 @@
+export { adaBoost, type MemberLoss } from './ensembles/ada-boost.js';
+export { type BagOptions, drawBag } from './ensembles/bag.js';
+export { bagging } from './ensembles/bagging.js';
+export { sharesHeader } from './ensembles/members.js';
+export { historyOfVotes, RunningVote, recordVotes } from './ensembles/running-vote.js';
+export {
+  type Committee,
+  VoteModel,
+  type VoteRule,
+  voteModelCodec,
+} from './ensembles/vote-model.js';
 export { gradientBoosting, trainBoosting } from './gradient-boosting.js';
 export { BOOSTING_OPTIONS, type BoostingOptions } from './options.js';
 export { SAMPLER_OPTIONS, samplerFromOptions } from './samplers/flat-options.js';
