@@ -83,7 +83,7 @@ ChanceSums sumChances(std::span<const double> importance, const ChanceRule& rule
       const double size = importance[begin + index];
       const double chance = rule.chanceOf(size);
       chances[index] = chance;
-      slopes[index] = (chance > rule.floor) & (chance < 1) ? size : 0;
+      slopes[index] = ((chance > rule.floor) & (chance < 1)) ? size : 0;
     }
     blocks[begin / kBlockRows] = {sumInLanes(chances, end - begin),
                                   sumInLanes(slopes, end - begin)};
