@@ -76,8 +76,13 @@ export const GRADIENT_BOOSTING_OPTIONS = {
   ...BOOSTING_OPTIONS,
 };
 
-/** The checked options of `gradientBoosting`. */
-export type BoostingOptions = OptionValues<typeof GRADIENT_BOOSTING_OPTIONS>;
+/** The checked options of `gradientBoosting`: those of `BOOSTING_OPTIONS`, and the parts. */
+export interface BoostingOptions extends OptionValues<typeof BOOSTING_OPTIONS> {
+  readonly loss: Loss | undefined;
+  readonly learner: BaseLearner | readonly BaseLearner[] | undefined;
+  readonly sampler?: Sampler;
+  readonly metric?: Metric;
+}
 
 /** Everything that decides what a round does, with nothing left open. */
 export interface Recipe {
