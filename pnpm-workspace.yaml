@@ -1,6 +1,8 @@
 packages:
   - packages/*
+  - packages/core-histogram/addons/*
   - benchmarks
+  - scripts/native
 
 # Their install scripts have nothing to do: esbuild's binary arrives as an optional package.
 ignoredBuiltDependencies:

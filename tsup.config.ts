@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'tsup';
 
 // Every package is built by this one file, run from the package's own folder. The entry points are
@@ -11,12 +11,17 @@ const names = [...published.matchAll(/\.\/dist\/([\w/-]+)\.js"/g)].map((match) =
 // They belong in the type declarations only.
 const MEMBER_DOC = /^ {2}\/\*\*(?:[^*]|\*(?!\/))*\*\/\n/gm;
 
+// A package that has a WebAssembly kernel embeds it.
+const WASM = 'build/coppice.wasm';
+const encodedWasm = existsSync(WASM) ? readFileSync(WASM, 'base64') : '';
+
 export default defineConfig({
   entry: Object.fromEntries(names.map((name) => [name, `src/${name}.ts`])),
   format: ['esm', 'cjs'],
   target: 'es2022',
   tsconfig: '../../tsconfig.base.json',
   external: [/^#/],
+  define: { COPPICE_WASM_BASE64: JSON.stringify(encodedWasm) },
   removeNodeProtocol: false,
   dts: !process.env.COPPICE_SKIP_TYPES,
   plugins: [

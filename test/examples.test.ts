@@ -1,19 +1,10 @@
 import { execFile } from 'node:child_process';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { ROOT } from './support/needs.js';
+import { linkedProject } from './support/project.js';
 
 const packages = readdirSync(join(ROOT, 'packages'));
 const docs = readdirSync(join(ROOT, 'docs'), { recursive: true })
@@ -26,20 +17,7 @@ function examplesOf(page) {
   return [...text.matchAll(/^```js\n([\s\S]*?)^```$/gm)].map((match) => match[1]);
 }
 
-/** A folder in which every package can be imported, as in a user's project. */
-function makeProject() {
-  const folder = mkdtempSync(join(tmpdir(), 'coppice-examples-'));
-  mkdirSync(join(folder, 'node_modules/@coppice'), { recursive: true });
-  for (const name of packages) {
-    const source = join(ROOT, 'packages', name);
-    const published = JSON.parse(readFileSync(join(source, 'package.json'), 'utf8')).name;
-    symlinkSync(source, join(folder, 'node_modules', published), 'junction');
-  }
-  return folder;
-}
-
-const project = makeProject();
-afterAll(() => rmSync(project, { recursive: true }));
+const project = linkedProject();
 
 test.each(readmes)('%s has an example', (page) => {
   expect(examplesOf(page).length).toBeGreaterThan(0);

@@ -1,5 +1,5 @@
 // Compiles C++ with nothing but a compiler: no Python, no make, and no download of Node's headers.
-import { execFile } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
   existsSync,
@@ -38,7 +38,8 @@ export function kernelSources() {
   return nativeFiles('.cc').filter((path) => !/^native\/(binding|test)\//.test(path));
 }
 
-async function run([command, ...leading], args) {
+/** Runs a tool, and shows its output only if it fails. */
+export async function run([command, ...leading], args) {
   try {
     await promisify(execFile)(command, [...leading, ...args], { maxBuffer: 1 << 26 });
   } catch (error) {
@@ -88,4 +89,10 @@ export async function build({ name, compiler, sources, flags, linkFlags, output 
 /** The compiler of this machine, as a command and its leading arguments. */
 export function hostCompiler() {
   return (process.env.CXX ?? 'c++').split(' ');
+}
+
+/** Whether to use `hostCompiler`. On Windows only Zig's way of linking to Node is provided for. */
+export function hasHostCompiler() {
+  if (process.env.CXX) return true;
+  return process.platform !== 'win32' && spawnSync('c++', ['--version']).status === 0;
 }

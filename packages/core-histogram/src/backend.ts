@@ -56,3 +56,8 @@ const CODE_OF_STATUS: readonly ErrorCode[] = [
 export function kernelError(status: number, message: string): CoppiceError {
   return new CoppiceError(CODE_OF_STATUS[status - 1], message);
 }
+
+/** The error for a build of the kernel that cannot run here. */
+export function unavailable(message: string, cause?: unknown): CoppiceError {
+  return new CoppiceError('BACKEND_UNAVAILABLE', message, { cause });
+}

@@ -7,13 +7,24 @@ import {
   type Tree,
   ZERO_IS_MISSING,
 } from '@coppice/core';
+import type { Backend, Session } from './backend.js';
 import { matrixArguments, treeArguments } from './kernel.js';
 import { selectBackend } from './select-backend.js';
+import { batchScorer } from './wasm/batch-scorer.js';
 
 const HELD_BYTES_PER_SPLIT = 64;
 
 function needsPortableLoop(tree: Tree): boolean {
   return tree.linear !== undefined || tree.flags.some((flags) => flags & ZERO_IS_MISSING);
+}
+
+function openForest(backend: Backend, forest: Forest, featureCount: number): Session {
+  const trees = packTrees(forest.trees);
+  const heldBytes = HELD_BYTES_PER_SPLIT * trees.leafValues.length + 8 * featureCount;
+  const session = backend.open({ threads: 1, instructions: backend.instructions, heldBytes });
+  const leaves = [trees.leafWidths, trees.outputs, trees.leafValues];
+  session.call('loadForest', featureCount, forest.start, ...treeArguments(trees), ...leaves);
+  return session;
 }
 
 /**
@@ -27,12 +38,11 @@ export function compileForest(
 ): ForestScorer | undefined {
   if (forest.trees.some(needsPortableLoop)) return undefined;
   const backend = selectBackend(asked);
-  const trees = packTrees(forest.trees);
-  const heldBytes = HELD_BYTES_PER_SPLIT * trees.leafValues.length + 8 * featureCount;
+  if (backend.name === 'wasm') {
+    return batchScorer(forest, () => openForest(backend, forest, featureCount));
+  }
   // The session is freed with the model, by the garbage collector.
-  const session = backend.open({ threads: 1, instructions: backend.instructions, heldBytes });
-  const leaves = [trees.leafWidths, trees.outputs, trees.leafValues];
-  session.call('loadForest', featureCount, forest.start, ...treeArguments(trees), ...leaves);
+  const session = openForest(backend, forest, featureCount);
   return {
     score(features, threads) {
       const scores = new Float64Array(features.rowCount * forest.start.length);

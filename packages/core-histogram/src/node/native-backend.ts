@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { CoppiceError, describeValue } from '@coppice/core';
 import {
   type Backend,
@@ -11,6 +10,7 @@ import {
   type SessionOptions,
 } from '../backend.js';
 import { threadCounter } from './cpu-limit.js';
+import { findAddon } from './find-addon.js';
 
 type Handle = object;
 
@@ -64,9 +64,9 @@ function chooseInstructions(detected: number): InstructionSet {
   return INSTRUCTION_SETS[Math.min(limit, detected)];
 }
 
-/** Loads the addon. */
+/** Loads the addon, or fails with `BACKEND_UNAVAILABLE`. */
 export function loadNativeBackend(): Backend {
-  const addon: Addon = createRequire(import.meta.url)('../build/coppice.node');
+  const addon = findAddon() as Addon;
   return {
     name: 'native',
     instructions: chooseInstructions(addon.instructionSet),

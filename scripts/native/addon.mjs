@@ -1,0 +1,65 @@
+// The recipe of the Node addon of the package in the working directory.
+import { mkdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, resolve } from 'node:path';
+import { build, COMMON_FLAGS, kernelSources, run } from './compile.mjs';
+import { PLATFORMS } from './platforms.mjs';
+import { zig } from './zig.mjs';
+
+const require = createRequire(resolve('package.json'));
+const headers = require('node-api-headers');
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+
+/** What lets the addon call Node-API, whose functions only the running program has. */
+async function nodeLinkFlags(platform) {
+  if (platform.startsWith('darwin')) return ['-undefined', 'dynamic_lookup'];
+  if (!platform.startsWith('win32')) return [];
+  const library = 'build/objects/node.lib';
+  mkdirSync(dirname(library), { recursive: true });
+  await run(zig('dlltool'), [
+    '-m',
+    'i386:x86-64',
+    '-d',
+    headers.def_paths.node_api_def,
+    '-l',
+    library,
+  ]);
+  return [library];
+}
+
+/** Builds the addon for `platform` with a compiler that targets it. */
+export async function buildAddon({ name, compiler, platform, output }) {
+  await build({
+    name,
+    compiler,
+    sources: [...kernelSources(), 'native/binding/addon.cc'],
+    flags: [
+      ...COMMON_FLAGS,
+      '-O3',
+      '-fPIC',
+      '-pthread',
+      '-DNAPI_VERSION=8',
+      '-DNAPI_DISABLE_CPP_EXCEPTIONS',
+      '-DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS',
+      `-DCOPPICE_VERSION="${version}"`,
+      `-isystem${dirname(require.resolve('node-addon-api'))}`,
+      `-isystem${headers.include_dir}`,
+    ],
+    linkFlags: ['-shared', '-pthread', ...(await nodeLinkFlags(platform))],
+    output,
+  });
+}
+
+/** Builds the addon for any processor of one of `PLATFORMS`, with the C++ library inside it. */
+export async function crossBuildAddon(platform, output) {
+  const target = PLATFORMS[platform];
+  if (!target) {
+    throw new Error(
+      `There is no platform "${platform}" among ${Object.keys(PLATFORMS).join(', ')}.`,
+    );
+  }
+  // evex512 turns nothing on. It only lets the functions that are marked AVX-512 use 512 bits.
+  const processor = target.startsWith('x86_64') ? 'baseline+evex512' : 'baseline';
+  const compiler = zig('c++', '-target', target, `-mcpu=${processor}`, '-O3', '-s');
+  await buildAddon({ name: platform, compiler, platform, output });
+}

@@ -1,0 +1,32 @@
+// Turns the clone that `npm install git+...` makes into one package that needs no other: the root
+// manifest publishes packages/coppice, which gets its dependencies as plain folders inside it.
+import { cpSync, existsSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { build, install, pnpm, ROOT } from './support/workspace.mjs';
+
+const UMBRELLA = join(ROOT, 'packages/coppice');
+const ADDON = 'core-histogram/build/coppice.node';
+
+function makeSelfContained() {
+  // npm has put the root's tools there, in a layout that pnpm cannot use.
+  rmSync(join(ROOT, 'node_modules'), { recursive: true, force: true });
+  install('--ignore-scripts');
+  build({ COPPICE_SKIP_TYPES: undefined, COPPICE_SKIP_WASM: undefined });
+  const deployed = join(ROOT, 'deployed');
+  const flags = [
+    '--legacy',
+    '--prod',
+    '--no-optional',
+    '--ignore-scripts',
+    '--node-linker=hoisted',
+  ];
+  pnpm(['--filter=./packages/coppice', 'deploy', ...flags, deployed]);
+  cpSync(join(ROOT, 'packages', ADDON), join(deployed, 'node_modules/@coppice', ADDON));
+  rmSync(UMBRELLA, { recursive: true });
+  renameSync(deployed, UMBRELLA);
+}
+
+// Package managers run this script after every install, and npm runs it twice in its clone. Only
+// the name of the folder tells that clone from a person's own, which must be left as it is.
+const isThrowawayClone = /[\\/]_cacache[\\/]tmp[\\/]git-clone[^\\/]*[\\/]$/.test(ROOT);
+if (isThrowawayClone && !existsSync(join(UMBRELLA, 'dist'))) makeSelfContained();

@@ -1,0 +1,59 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import ts from 'typescript';
+import { describe, expect, test } from 'vitest';
+import { PLATFORMS } from '../../scripts/native/platforms.mjs';
+import { scratchFolder } from '../support/project.js';
+import { tarballsIn } from './support.js';
+
+function unpack(tarball) {
+  const folder = scratchFolder();
+  execFileSync('tar', ['-xzf', tarball, '--strip-components=1'], { cwd: folder });
+  const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  return { tarball: basename(tarball), folder, manifest };
+}
+
+/** The packages that the code and the type declarations in a folder import. */
+function importedPackages(folder) {
+  const files = readdirSync(folder, { recursive: true }).filter((name) => /\.c?[jt]s$/.test(name));
+  const names = files
+    .flatMap(
+      (name) =>
+        ts.preProcessFile(readFileSync(join(folder, name), 'utf8'), true, true).importedFiles,
+    )
+    .filter(({ fileName }) => !/^(\.|#|node:)/.test(fileName))
+    .map(({ fileName }) => /^(@[^/]+\/)?[^/]+/.exec(fileName)[0]);
+  return [...new Set(names)].sort();
+}
+
+const packages = tarballsIn('tarballs').map(unpack);
+const addons = tarballsIn('tarballs/addons').map(unpack);
+const kernel = packages.find(
+  ({ manifest }) => manifest.name === '@coppice/core-histogram',
+).manifest;
+
+describe.each([...packages, ...addons])('$tarball', ({ folder, manifest }) => {
+  test('has its README and the licence, and nothing that runs at install', () => {
+    const has = (name) => existsSync(join(folder, name));
+    expect(['README.md', 'LICENSE', 'binding.gyp'].filter(has)).toEqual(['README.md', 'LICENSE']);
+    expect(Object.keys(manifest.scripts ?? {}).filter((name) => /install$/.test(name))).toEqual([]);
+  });
+
+  test('declares exactly the packages that it imports', () => {
+    const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
+    expect(importedPackages(folder)).toEqual(declared.sort());
+  });
+});
+
+test('the kernel pins the addon of every platform to its own version', () => {
+  const pins = Object.keys(PLATFORMS).map((name) => [`@coppice/addon-${name}`, kernel.version]);
+  expect(kernel.optionalDependencies).toEqual(Object.fromEntries(pins));
+});
+
+test.each(addons)('$tarball installs on its own platform alone', ({ folder, manifest }) => {
+  const [os, cpu, library] = manifest.name.replace('@coppice/addon-', '').split('-');
+  expect(manifest).toMatchObject({ version: kernel.version, os: [os], cpu: [cpu] });
+  expect(manifest.libc).toEqual({ gnu: ['glibc'], musl: ['musl'] }[library]);
+  expect(existsSync(join(folder, manifest.main))).toBe(true);
+});
