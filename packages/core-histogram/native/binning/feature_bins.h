@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "binning/bin_search.h"
+#include "binning/cut_search.h"
 
 namespace coppice {
 
@@ -17,6 +17,7 @@ struct FeatureBins {
   bool isCategorical = false;
   // Numeric: bin b holds the values with cuts[b - 1] < value <= cuts[b].
   std::vector<double> cuts;
+  CutSearch search;
   // Categorical: the bin of each level. Any other value falls in the rare bin.
   std::vector<uint16_t> binOfLevel;
   // The last bin, after all those of values. Every feature has it.
@@ -31,7 +32,7 @@ struct FeatureBins {
   template <class Value, class Bin>
   void binValues(const Value* values, size_t stride, size_t count, Bin* bins) const {
     if (!isCategorical) {
-      findBins(cuts, static_cast<Bin>(missingBin), values, stride, count, bins);
+      search.findBins(values, stride, count, static_cast<Bin>(missingBin), bins);
       return;
     }
     const auto levelCount = static_cast<double>(binOfLevel.size());

@@ -8,7 +8,9 @@
 #include <algorithm>
 #include <cstring>
 #include <span>
+#include <utility>
 
+#include "growth/block_queue.h"
 #include "growth/row_store.h"
 #include "growth/sums.h"
 
@@ -17,64 +19,67 @@ namespace coppice {
 // What all the threads that build one histogram share.
 struct HistogramSource {
   const RowStore& store;
+  const RowPartition& partition;
+  RowSet rows;
   const Pair* pairs;
   Scale scale;
   // By feature. The slots of the others may be left with any contents.
   const uint8_t* isUsable;
 };
 
+// Asks for the derivatives and bins of scattered rows ahead of time. A processor keeps three times
+// as many prefetches in flight as it does ordinary loads.
+struct RowPrefetcher {
+  const Pair* pairs;
+  const uint8_t* firstByte;
+  size_t rowBytes;
+  // Of the last byte that may lie on another cache line than the first.
+  size_t lastOffset;
+
+  void fetch(std::span<const uint32_t> rows) const {
+    for (const size_t row : rows) {
+      prefetch(pairs + row);
+      prefetch(firstByte + row * rowBytes + lastOffset);
+    }
+    for (size_t offset = 0; offset < lastOffset; offset += kCacheLine) {
+      for (const size_t row : rows) {
+        prefetch(firstByte + row * rowBytes + offset);
+      }
+    }
+  }
+};
+
 // The working memory of one thread.
 template <class Sums>
 class alignas(kCacheLine) Accumulator {
  public:
-  static constexpr size_t kBlockRows = 512;
-
-  // Adds `rows` to the slots of a part's features, and returns their total.
-  Sums add(const HistogramSource& source, const Part& part, bool withDense,
-           std::span<const uint32_t> rows, Sums* histogram) {
+  // Adds rows from the queue to the slots of a part's features, and returns their total.
+  Sums add(const HistogramSource& source, const Part& part, bool withDense, BlockQueue& queue,
+           Sums* histogram) {
     selectTiles(source, part, withDense);
+    const RowPrefetcher prefetcher = makePrefetcher(source);
+    const bool isPrefetched = !source.store.fitsCache();
     Sums total{};
-    for (size_t first = 0; first < rows.size(); first += kBlockRows) {
-      const auto block = rows.subspan(first, std::min(kBlockRows, rows.size() - first));
-      const auto rest = rows.subspan(first + block.size());
-      total += gatherPairs(source, block);
-      if (!tiles_.empty()) {
-        gatherTiles(source.store, block);
-        addTiles(source, block.size(), rest.first(std::min(kBlockRows, rest.size())), histogram);
-      }
+    std::span<const uint32_t> block = queue.take();
+    if (isPrefetched) prefetcher.fetch(block);
+    while (!block.empty()) {
+      const std::span<const uint32_t> next = queue.take();
+      addToSlot(total, gatherPairs(source, block));
+      gatherTiles(source.store, block);
+      upcoming_ = isPrefetched ? next : next.first(0);
+      addTiles(source.store, block.size(), prefetcher, histogram);
+      prefetcher.fetch(upcoming_);
       if (!part.sparseFeatures.empty()) addSparse(part, block, histogram);
+      block = next;
     }
     return total;
   }
 
  private:
+  static constexpr size_t kBlockRows = BlockQueue::kBlockRows;
   // A little more than a block, for the word that is loaded ahead and against cache conflicts.
   static constexpr size_t kTileStride = kBlockRows + 8;
   static constexpr size_t kRowsBetweenPrefetches = 32;
-  static constexpr size_t kCachedBytes = size_t{1} << 20;
-
-  // The next block, fetched a few rows at a time.
-  struct Prefetcher {
-    std::span<const uint32_t> rows;
-    size_t rowsPerStep;
-    const Pair* pairs;
-    const uint8_t* firstByte;
-    size_t rowBytes;
-    size_t lastOffset;
-
-    void step() {
-      const size_t count = std::min(rowsPerStep, rows.size());
-      for (const size_t row : rows.first(count)) {
-        __builtin_prefetch(pairs + row, 0, 2);
-        const uint8_t* bytes = firstByte + row * rowBytes;
-        for (size_t offset = 0; offset < lastOffset; offset += kCacheLine) {
-          __builtin_prefetch(bytes + offset, 0, 2);
-        }
-        __builtin_prefetch(bytes + lastOffset, 0, 2);
-      }
-      rows = rows.subspan(count);
-    }
-  };
 
   void selectTiles(const HistogramSource& source, const Part& part, bool withDense) {
     tiles_.clear();
@@ -87,75 +92,86 @@ class alignas(kCacheLine) Accumulator {
     if (words_.size() < tiles_.size() * kTileStride) words_.assign(tiles_.size() * kTileStride, 0);
   }
 
+  RowPrefetcher makePrefetcher(const HistogramSource& source) const {
+    const RowStore& store = source.store;
+    if (tiles_.empty()) return {source.pairs, store.denseRows(), 0, 0};
+    const size_t begin = tiles_.front()->byteOffset;
+    const size_t end = tiles_.back()->byteOffset + tiles_.back()->width * tiles_.back()->binBytes;
+    const bool isWithinLine = kCacheLine % store.rowBytes() == 0;
+    return {source.pairs, store.denseRows() + begin, store.rowBytes(),
+            isWithinLine ? 0 : end - 1 - begin};
+  }
+
   Sums gatherPairs(const HistogramSource& source, std::span<const uint32_t> block) {
-    const Scale scale = source.scale;
+    const typename Sums::Rounder round(source.scale);
     const Pair* pairs = source.pairs;
     Sums total{};
     for (size_t index = 0; index < block.size(); index++) {
-      const Sums sums = Sums::ofRow(pairs[block[index]], scale);
-      rowSums_[index] = sums;
-      total += sums;
+      rowSums_[index] = round(pairs[block[index]]);
+      addToSlot(total, rowSums_[index]);
     }
     return total;
   }
 
+  // A few tiles at a time, so that a row is located once for all of them.
   void gatherTiles(const RowStore& store, std::span<const uint32_t> block) {
-    // Stretches short enough that every tile finds their rows in the first-level cache.
-    constexpr size_t kStretch = 64;
+    size_t first = 0;
+    for (; first + 4 <= tiles_.size(); first += 4) {
+      gatherTileGroup<4>(store, block, first);
+    }
+    const size_t remaining = tiles_.size() - first;
+    if (remaining == 3) gatherTileGroup<3>(store, block, first);
+    if (remaining == 2) gatherTileGroup<2>(store, block, first);
+    if (remaining == 1) gatherTileGroup<1>(store, block, first);
+  }
+
+  template <size_t Count>
+  void gatherTileGroup(const RowStore& store, std::span<const uint32_t> block, size_t firstTile) {
+    const uint8_t* sources[Count];
+    for (size_t tile = 0; tile < Count; tile++) {
+      sources[tile] = store.denseRows() + tiles_[firstTile + tile]->byteOffset;
+    }
     const size_t rowBytes = store.rowBytes();
-    for (size_t first = 0; first < block.size(); first += kStretch) {
-      const size_t end = std::min(first + kStretch, block.size());
-      uint64_t* words = words_.data();
-      for (const Tile* tile : tiles_) {
-        const uint8_t* bytes = store.denseRows() + tile->byteOffset;
-        for (size_t index = first; index < end; index++) {
-          std::memcpy(words + index, bytes + block[index] * rowBytes, sizeof(uint64_t));
-        }
-        words += kTileStride;
+    uint64_t* words = &words_[firstTile * kTileStride];
+    for (size_t index = 0; index < block.size(); index++) {
+      const size_t offset = block[index] * rowBytes;
+      for (size_t tile = 0; tile < Count; tile++) {
+        std::memcpy(words + tile * kTileStride + index, sources[tile] + offset, sizeof(uint64_t));
       }
     }
   }
 
-  void addTiles(const HistogramSource& source, size_t count, std::span<const uint32_t> nextBlock,
+  void addTiles(const RowStore& store, size_t count, const RowPrefetcher& prefetcher,
                 Sums* histogram) {
-    const RowStore& store = source.store;
-    const Tile& last = *tiles_.back();
-    const bool isCached =
-        store.table().rowCount() * (store.rowBytes() + sizeof(Pair)) < kCachedBytes;
-    Prefetcher prefetcher{
-        isCached ? std::span<const uint32_t>() : nextBlock,
-        static_cast<size_t>(divideUp(kRowsBetweenPrefetches, tiles_.size())),
-        source.pairs,
-        store.denseRows() + tiles_[0]->byteOffset,
-        store.rowBytes(),
-        last.byteOffset + last.width * last.binBytes - 1 - tiles_[0]->byteOffset,
-    };
     for (size_t index = 0; index < tiles_.size(); index++) {
       const Tile& tile = *tiles_[index];
-      Sums* slots[Tile::kBytes];
+      Sums* slots[Tile::kBytes] = {};
       for (size_t field = 0; field < tile.width; field++) {
         slots[field] = histogram + store.firstSlot(tile.features[field]);
       }
-      const uint64_t* words = &words_[index * kTileStride];
+      const std::span<const uint64_t> words(&words_[index * kTileStride], count);
       if (tile.binBytes == 1) {
-        addTileOfWidth<uint8_t, 8>(tile.width, words, count, slots, prefetcher);
+        addTile<uint8_t, 8>(tile.width, words, slots, prefetcher);
       } else {
-        addTileOfWidth<uint16_t, 4>(tile.width, words, count, slots, prefetcher);
+        addTile<uint16_t, 4>(tile.width, words, slots, prefetcher);
       }
     }
   }
 
   template <class Bin, size_t Width>
-  void addTileOfWidth(size_t width, const uint64_t* words, size_t count, Sums* const* slots,
-                      Prefetcher& prefetcher) {
+  void addTile(size_t width, std::span<const uint64_t> words, Sums* const* slots,
+               const RowPrefetcher& prefetcher) {
     if constexpr (Width > 1) {
-      if (width < Width)
-        return addTileOfWidth<Bin, Width - 1>(width, words, count, slots, prefetcher);
+      if (width < Width) return addTile<Bin, Width - 1>(width, words, slots, prefetcher);
     }
-    for (size_t first = 0; first < count; first += kRowsBetweenPrefetches) {
-      prefetcher.step();
-      const size_t rows = std::min(kRowsBetweenPrefetches, count - first);
-      addWords<Bin, Width>(words + first, rowSums_ + first, rows, slots);
+    const auto prefetchedRows =
+        static_cast<size_t>(divideUp(kRowsBetweenPrefetches, tiles_.size()));
+    for (size_t first = 0; first < words.size(); first += kRowsBetweenPrefetches) {
+      const size_t fetched = std::min(prefetchedRows, upcoming_.size());
+      prefetcher.fetch(upcoming_.first(fetched));
+      upcoming_ = upcoming_.subspan(fetched);
+      const size_t count = std::min(kRowsBetweenPrefetches, words.size() - first);
+      addWords<Bin, Width>(words.data() + first, rowSums_ + first, count, slots);
     }
   }
 
@@ -172,13 +188,13 @@ class alignas(kCacheLine) Accumulator {
       const Sums sums = rowSums[index];
 #pragma GCC unroll 8
       for (size_t field = 0; field < Width; field++) {
-        addToSlot(slots[field][static_cast<Bin>(word >> (8 * sizeof(Bin) * field))], sums);
+        addToField<Bin>(slots[field], word, field, sums);
       }
     }
   }
 
   void addSparse(const Part& part, std::span<const uint32_t> block, Sums* histogram) {
-    // Copying the block's entries first lets the cache misses of all its rows overlap.
+    // Locating all the block's entries first lets the cache misses of its rows overlap.
     const uint32_t* starts = part.sparseStarts.data();
     const uint32_t* slots = part.sparseSlots.data();
     uint32_t begins[kBlockRows];
@@ -186,8 +202,8 @@ class alignas(kCacheLine) Accumulator {
     for (size_t index = 0; index < block.size(); index++) {
       begins[index] = starts[block[index]];
       ends[index] = starts[block[index] + 1];
-      __builtin_prefetch(slots + begins[index], 0, 2);
-      __builtin_prefetch(slots + ends[index], 0, 2);
+      prefetch(slots + begins[index]);
+      prefetch(slots + ends[index]);
     }
     for (size_t index = 0; index < block.size(); index++) {
       const Sums sums = rowSums_[index];
@@ -200,6 +216,8 @@ class alignas(kCacheLine) Accumulator {
   Sums rowSums_[kBlockRows];
   std::vector<const Tile*> tiles_;
   Buffer<uint64_t> words_;
+  // The rows of the next block that are still to be prefetched.
+  std::span<const uint32_t> upcoming_;
 };
 
 }  // namespace coppice

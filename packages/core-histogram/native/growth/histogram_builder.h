@@ -17,37 +17,34 @@ template <class Sums>
 class HistogramBuilder {
  public:
   HistogramBuilder(const RowStore& store, Machine& machine)
-      : store_(store), machine_(machine), accumulators_(machine.pool.size()) {}
+      : store_(store),
+        machine_(machine),
+        accumulators_(machine.pool.size()),
+        cursors_(machine.pool.size()) {}
 
   // Fills `histogram` for the usable features. On the thread that owns each part it then calls
   // visitPart(partIndex, total, forEachFeature). Calling forEachFeature(visit) finishes the part's
   // features one at a time, and calls visit(feature, slots) while they are still in the cache.
   template <class VisitPart>
-  void build(const HistogramSource& source, std::span<const uint32_t> rows, Sums* histogram,
-             const VisitPart& visitPart) {
-    const size_t rowShares = rowSharesFor(rows.size());
-    const Sums sharedTotal =
-        rowShares > 1 ? addDenseByRows(source, rows, histogram, rowShares) : Sums{};
+  void build(const HistogramSource& source, Sums* histogram, const VisitPart& visitPart) {
+    const size_t rowShares = rowSharesFor(source.rows.size);
+    const Sums sharedTotal = rowShares > 1 ? addDenseByRows(source, histogram, rowShares) : Sums{};
     auto buildPart = [&](size_t index) {
       const Part& part = store_.parts()[index];
       Sums total = sharedTotal;
       if (rowShares == 1) clear(source, part.denseFeatures, histogram);
       clear(source, part.sparseFeatures, histogram);
       if (rowShares == 1 || !part.sparseFeatures.empty()) {
-        total = accumulate(index, source, part, rowShares == 1, rows, histogram);
+        BlockQueue queue(source.partition, source.rows, index, nullptr);
+        total = accumulate(index, source, part, rowShares == 1, queue, histogram);
       }
       visitPart(index, total, [&](const auto& visit) {
         finishPart(source, part, total, rowShares, histogram, visit);
       });
     };
-    const size_t work = rows.size() * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
-    if (work >= kLeastSharedWork) {
-      machine_.pool.run(store_.parts().size(), buildPart);
-      return;
-    }
-    for (size_t index = 0; index < store_.parts().size(); index++) {
-      buildPart(index);
-    }
+    const size_t work =
+        source.rows.size * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
+    machine_.pool.run(store_.parts().size(), buildPart, work >= kLeastSharedWork);
   }
 
  private:
@@ -68,9 +65,9 @@ class HistogramBuilder {
   }
 
   Sums accumulate(size_t share, const HistogramSource& source, const Part& part, bool withDense,
-                  std::span<const uint32_t> rows, Sums* histogram) {
+                  BlockQueue& queue, Sums* histogram) {
     return vectorized(std::min(machine_.instructions, InstructionSet::kAvx2), [&] {
-      return accumulators_[share].add(source, part, withDense, rows, histogram);
+      return accumulators_[share].add(source, part, withDense, queue, histogram);
     });
   }
 
@@ -84,25 +81,18 @@ class HistogramBuilder {
   }
 
   // Share 0 adds to `histogram`, and the others to copies that `finishPart` merges into it.
-  Sums addDenseByRows(const HistogramSource& source, std::span<const uint32_t> rows,
-                      Sums* histogram, size_t shares) {
+  Sums addDenseByRows(const HistogramSource& source, Sums* histogram, size_t shares) {
     copies_.resize(shares);
     std::vector<Sums> totals(shares);
-    std::atomic<size_t> next{0};
+    for (ShardCursor& cursor : cursors_) {
+      cursor.next.store(0, std::memory_order_relaxed);
+    }
     machine_.pool.run(shares, [&](size_t share) {
       if (share > 0) copies_[share].resize(store_.denseSlotCount());
       Sums* target = share == 0 ? histogram : copies_[share].data();
       clear(source, store_.allDense().denseFeatures, target);
-      // The first block of a stretch is not prefetched, so stretches start long. They shorten
-      // towards the end, so that the threads finish together.
-      while (true) {
-        const size_t remaining = rows.size() - std::min(next.load(), rows.size());
-        const size_t length = std::max(remaining / (2 * shares), 2 * Accumulator<Sums>::kBlockRows);
-        const size_t begin = next.fetch_add(length);
-        if (begin >= rows.size()) break;
-        const auto stretch = rows.subspan(begin, std::min(length, rows.size() - begin));
-        totals[share] += accumulate(share, source, store_.allDense(), true, stretch, target);
-      }
+      BlockQueue queue(source.partition, source.rows, share, cursors_.data());
+      totals[share] = accumulate(share, source, store_.allDense(), true, queue, target);
     });
     Sums total{};
     for (const Sums& part : totals) {
@@ -158,6 +148,7 @@ class HistogramBuilder {
   const RowStore& store_;
   Machine& machine_;
   std::vector<Accumulator<Sums>> accumulators_;
+  std::vector<ShardCursor> cursors_;
   std::vector<Buffer<Sums>> copies_;
 };
 

@@ -90,8 +90,9 @@ double relativeNoise(std::span<const Pair> probes, const PairRange& range) {
 
 PairRange measurePairs(std::span<const Pair> pairs, std::span<const uint32_t> rows,
                        Machine& machine) {
-  const bool hasEveryRow = rows.size() == pairs.size();
-  std::vector<BitRange> ranges(machine.pool.sharesFor(rows.size(), kRowsPerShare));
+  const bool hasEveryRow = rows.empty();
+  const size_t rowCount = hasEveryRow ? pairs.size() : rows.size();
+  std::vector<BitRange> ranges(machine.pool.sharesFor(rowCount, kRowsPerShare));
   auto measureBlock = [&](size_t begin, size_t end, size_t share) {
     ranges[share].include(vectorized(machine.instructions, [&] {
       BitRange range;
@@ -104,7 +105,7 @@ PairRange measurePairs(std::span<const Pair> pairs, std::span<const uint32_t> ro
       return range;
     }));
   };
-  machine.pool.forBlocks(rows.size(), kBlockRows, ranges.size(), measureBlock);
+  machine.pool.forBlocks(rowCount, kBlockRows, ranges.size(), measureBlock);
   BitRange all;
   for (const BitRange& range : ranges) {
     all.include(range);
@@ -126,10 +127,11 @@ Scale fullScale(const PairRange& range, size_t rowCount) {
 
 PrecisionChoice choosePrecision(std::span<const Pair> pairs, std::span<const uint32_t> rows,
                                 const PairRange& range, double hessianFloor) {
-  const auto rowCount = static_cast<uint32_t>(rows.size());
+  const auto rowCount = static_cast<uint32_t>(rows.empty() ? pairs.size() : rows.size());
   std::vector<Pair> probes(std::min(rowCount, kProbedRows));
   for (uint32_t index = 0; index < probes.size(); index++) {
-    probes[index] = pairs[rows[spreadPick(index, static_cast<uint32_t>(probes.size()), rowCount)]];
+    const uint32_t pick = spreadPick(index, static_cast<uint32_t>(probes.size()), rowCount);
+    probes[index] = pairs[rows.empty() ? pick : rows[pick]];
   }
   const double noise = relativeNoise(probes, range);
   const bool hasOneHessian = range.smallestHessian == range.largestHessian;

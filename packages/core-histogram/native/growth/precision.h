@@ -20,7 +20,7 @@ struct PairRange {
   }
 };
 
-// The extremes over `rows`, which must not be empty.
+// The extremes over `rows`. Here and below, no rows stands for all of them.
 PairRange measurePairs(std::span<const Pair> pairs, std::span<const uint32_t> rows,
                        Machine& machine);
 

@@ -47,6 +47,9 @@ class RowStore {
   // Dense and sparse histogram updates for an average row.
   size_t updatesPerRow() const { return updatesPerRow_; }
 
+  // Whether the rows and their derivatives stay in the second-level cache without prefetching.
+  bool fitsCache() const { return table_.rowCount() * (rowBytes_ + 16) < size_t{1} << 20; }
+
   const std::vector<Part>& parts() const { return parts_; }
   // Every dense feature as one part, for threads that share out rows instead of features.
   const Part& allDense() const { return allDense_; }

@@ -22,7 +22,7 @@ struct Histogram {
 
 template <class Sums>
 struct Leaf {
-  RowRange rows;
+  RowSet rows;
   Scale scale;
   Totals total;
   Bounds bounds;
@@ -52,8 +52,12 @@ struct TreeContext {
 template <class Sums>
 class SplitFinder {
  public:
-  SplitFinder(const RowStore& store, Machine& machine)
-      : store_(store), machine_(machine), builder_(store, machine), scratch_(store.parts().size()) {
+  SplitFinder(const RowStore& store, const RowPartition& partition, Machine& machine)
+      : store_(store),
+        partition_(partition),
+        machine_(machine),
+        builder_(store, machine),
+        scratch_(store.parts().size()) {
     size_t mostBins = 0;
     for (size_t feature = 0; feature < store.table().featureCount(); feature++) {
       mostBins = std::max<size_t>(mostBins, store.table().bins(feature).binCount());
@@ -65,12 +69,12 @@ class SplitFinder {
 
   // Builds the histogram of `leaf` from its rows, and sets its total and its best split. A
   // `sibling` must hold their parent's histogram, which becomes its own by subtraction.
-  void examine(const TreeContext& tree, std::span<const uint32_t> rows, Leaf<Sums>& leaf,
-               Leaf<Sums>* sibling) {
+  void examine(const TreeContext& tree, Leaf<Sums>& leaf, Leaf<Sums>* sibling) {
     const FeatureMask* allowed[2] = {&allowedFeatures(tree, leaf, 0),
                                      sibling ? &allowedFeatures(tree, *sibling, 1) : nullptr};
-    const HistogramSource source{store_, tree.pairs.data(), leaf.scale,
-                                 leaf.histogram->isUsable.data()};
+    const HistogramSource source{store_,     partition_,
+                                 leaf.rows,  tree.pairs.data(),
+                                 leaf.scale, leaf.histogram->isUsable.data()};
     auto scanPart = [&](size_t part, const Sums& total, const auto& forEachFeature) {
       PartScratch& scratch = scratch_[part];
       scratch.total = total.unpack(leaf.scale);
@@ -86,7 +90,7 @@ class SplitFinder {
         });
       });
     };
-    builder_.build(source, rows, leaf.histogram->slots.data(), scanPart);
+    builder_.build(source, leaf.histogram->slots.data(), scanPart);
     leaf.total = scratch_[0].total;
     leaf.best = takeBest(0);
     if (sibling) sibling->best = takeBest(1);
@@ -179,6 +183,7 @@ class SplitFinder {
   }
 
   const RowStore& store_;
+  const RowPartition& partition_;
   Machine& machine_;
   HistogramBuilder<Sums> builder_;
   std::vector<PartScratch> scratch_;

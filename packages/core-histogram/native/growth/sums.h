@@ -9,6 +9,9 @@
 
 namespace coppice {
 
+using TwoDoubles [[gnu::vector_size(16)]] = double;
+using TwoWords [[gnu::vector_size(16), gnu::may_alias]] = uint64_t;
+
 // The derivatives of one row, as the caller lays them out.
 struct Pair {
   double gradient;
@@ -46,9 +49,19 @@ struct Totals {
 struct NarrowSums {
   uint64_t word;
 
-  static NarrowSums ofRow(const Pair& pair, const Scale& scale) {
-    return {(roundToInteger(pair.gradient * scale.perGradient) << scale.countBits) + 1};
-  }
+  // Makes the sums of single rows.
+  struct Rounder {
+    explicit Rounder(const Scale& scale)
+        : factor(scale.perGradient), shift(scale.countBits), offset(1 - (kRounderBits << shift)) {}
+
+    NarrowSums operator()(const Pair& pair) const {
+      return {(std::bit_cast<uint64_t>(pair.gradient * factor + kRounder) << shift) + offset};
+    }
+
+    double factor;
+    uint64_t shift;
+    uint64_t offset;
+  };
 
   Totals unpack(const Scale& scale) const {
     const uint64_t count = word & scale.countMask();
@@ -67,10 +80,22 @@ struct alignas(16) FullSums {
   uint64_t gradient;
   uint64_t hessianAndCount;
 
-  static FullSums ofRow(const Pair& pair, const Scale& scale) {
-    return {roundToInteger(pair.gradient * scale.perGradient),
-            (roundToInteger(pair.hessian * scale.perHessian) << scale.countBits) + 1};
-  }
+  // Makes the sums of single rows, both words at once.
+  struct Rounder {
+    explicit Rounder(const Scale& scale)
+        : factors{scale.perGradient, scale.perHessian},
+          shifts{0, scale.countBits},
+          offsets{-kRounderBits, 1 - (kRounderBits << scale.countBits)} {}
+
+    FullSums operator()(const Pair& pair) const {
+      const TwoDoubles rounded = std::bit_cast<TwoDoubles>(pair) * factors + kRounder;
+      return std::bit_cast<FullSums>((std::bit_cast<TwoWords>(rounded) << shifts) + offsets);
+    }
+
+    TwoDoubles factors;
+    TwoWords shifts;
+    TwoWords offsets;
+  };
 
   Totals unpack(const Scale& scale) const {
     return {integerToDouble(gradient), integerToDouble(hessianAndCount >> scale.countBits),
@@ -89,12 +114,32 @@ struct alignas(16) FullSums {
 
 // The update of a histogram slot. Left to itself, the compiler would add the words one by one.
 inline void addToSlot(FullSums& slot, const FullSums& sums) {
-  using Words [[gnu::vector_size(16), gnu::may_alias]] = uint64_t;
-  *reinterpret_cast<Words*>(&slot) += *reinterpret_cast<const Words*>(&sums);
+  *reinterpret_cast<TwoWords*>(&slot) += *reinterpret_cast<const TwoWords*>(&sums);
 }
 
 inline void addToSlot(NarrowSums& slot, const NarrowSums& sums) {
   slot += sums;
+}
+
+// Adds to the slot whose bin is field number `field` of `word`.
+template <class Bin>
+void addToField(NarrowSums* slots, uint64_t word, size_t field, const NarrowSums& sums) {
+  slots[static_cast<Bin>(word >> (8 * sizeof(Bin) * field))] += sums;
+}
+
+// No addressing mode scales by 16, so one rotation both finds the field and scales it.
+template <class Bin>
+void addToField(FullSums* slots, uint64_t word, size_t field, const FullSums& sums) {
+  constexpr uint64_t kMask = uint64_t{static_cast<Bin>(-1)} * sizeof(FullSums);
+  auto* bytes = reinterpret_cast<char*>(slots);
+  uint64_t offset = std::rotr(word, static_cast<int>(8 * sizeof(Bin) * field) - 4) & kMask;
+  const TwoWords sum =
+      *reinterpret_cast<TwoWords*>(bytes + offset) + *reinterpret_cast<const TwoWords*>(&sums);
+#ifdef __x86_64__
+  // Hides that the store has the load's address, or GCC would spend an instruction to form it.
+  __asm__("" : "+r"(offset) : "x"(sum));
+#endif
+  *reinterpret_cast<TwoWords*>(bytes + offset) = sum;
 }
 
 }  // namespace coppice

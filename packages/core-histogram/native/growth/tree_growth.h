@@ -16,11 +16,14 @@ template <class Sums>
 class TreeGrowth {
  public:
   TreeGrowth(const RowStore& store, RowPartition& partition, Machine& machine)
-      : store_(store), partition_(partition), machine_(machine), finder_(store, machine) {}
+      : store_(store),
+        partition_(partition),
+        machine_(machine),
+        finder_(store, partition, machine) {}
 
   // `leafRows` receives the rows of each leaf. With `isWide`, each leaf takes a scale of its own.
-  GrownTree grow(const TreeContext& context, const RowRange& rows, const Scale& scale, bool isWide,
-                 std::vector<RowRange>& leafRows) {
+  GrownTree grow(const TreeContext& context, const RowSet& rows, const Scale& scale, bool isWide,
+                 std::vector<RowSet>& leafRows) {
     context_ = &context;
     isWide_ = isWide;
     rootScale_ = scale;
@@ -63,7 +66,7 @@ class TreeGrowth {
     return std::clamp(value, leaf.bounds.lower, leaf.bounds.upper) + 0.0;
   }
 
-  void plantRoot(const RowRange& rows) {
+  void plantRoot(const RowSet& rows) {
     leaves_.clear();
     Leaf<Sums>& root = leaves_.emplace_back();
     root.rows = rows;
@@ -134,32 +137,41 @@ class TreeGrowth {
   }
 
   void examineChildren(Leaf<Sums>& parent, Leaf<Sums>& left, Leaf<Sums>& right) {
-    const bool isLeftSmaller = left.rows.size() <= right.rows.size();
+    const bool isLeftSmaller = left.rows.size <= right.rows.size;
     Leaf<Sums>& smaller = isLeftSmaller ? left : right;
     Leaf<Sums>& larger = isLeftSmaller ? right : left;
     auto needsSplit = [&](const Leaf<Sums>& leaf) {
-      return splitsLeft() > 0 && context_->canSplit(leaf.rows.size(), leaf.depth);
+      return splitsLeft() > 0 && context_->canSplit(leaf.rows.size, leaf.depth);
     };
     if (parent.histogram && !isWide_ && needsSplit(larger)) {
       larger.histogram = std::move(parent.histogram);
       acquire(smaller, larger.histogram->isUsable);
-      finder_.examine(*context_, partition_.rows(smaller.rows), smaller, &larger);
+      finder_.examine(*context_, smaller, &larger);
       return;
     }
     release(parent);
     for (Leaf<Sums>* child : {&smaller, &larger}) {
-      if (isWide_) {
-        const auto rows = partition_.rows(child->rows);
-        child->scale = fullScale(measurePairs(context_->pairs, rows, machine_), rows.size());
-      }
+      if (isWide_) child->scale = ownScale(child->rows);
       // A leaf with a new scale needs its total again, even if it will not be split.
       if (isWide_ || needsSplit(*child)) examineAlone(*child);
     }
   }
 
+  Scale ownScale(const RowSet& rows) const {
+    PairRange range;
+    for (size_t shard = 0; shard < partition_.shardCount(); shard++) {
+      const std::span<const uint32_t> own = partition_.rows(rows, shard);
+      if (own.empty()) continue;
+      const PairRange found = measurePairs(context_->pairs, own, machine_);
+      range.largestGradient = std::max(range.largestGradient, found.largestGradient);
+      range.largestHessian = std::max(range.largestHessian, found.largestHessian);
+    }
+    return fullScale(range, rows.size);
+  }
+
   void examineAlone(Leaf<Sums>& leaf) {
     acquire(leaf, context_->features);
-    finder_.examine(*context_, partition_.rows(leaf.rows), leaf, nullptr);
+    finder_.examine(*context_, leaf, nullptr);
   }
 
   size_t splitsLeft() const { return options().maxLeaves - leaves_.size(); }
@@ -204,8 +216,7 @@ class TreeGrowth {
     Leaf<Sums>* cheapest = nullptr;
     for (const OpenLeaf& open : open_) {
       Leaf<Sums>& leaf = leaves_[open.leaf];
-      if (leaf.histogram && (!cheapest || leaf.rows.size() < cheapest->rows.size()))
-        cheapest = &leaf;
+      if (leaf.histogram && (!cheapest || leaf.rows.size < cheapest->rows.size)) cheapest = &leaf;
     }
     if (cheapest) release(*cheapest);
   }

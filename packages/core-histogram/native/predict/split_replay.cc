@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "binning/bin_search.h"
-
 namespace coppice {
 namespace {
 
@@ -21,7 +19,7 @@ template <class Value>
 void SplitReplay::ByteColumn::fill(const Value* values, size_t stride, size_t count,
                                    uint8_t* bytes) const {
   if (categorySplits == 0) {
-    findBins(thresholds, kMissingRank, values, stride, count, bytes);
+    thresholds.findBins(values, stride, count, kMissingRank, bytes);
     return;
   }
   const auto categoryCount = static_cast<double>(categoryBytes.size());
@@ -71,7 +69,8 @@ void SplitReplay::addNumericColumns(const ForestView& forest) {
       columnsOf_[position].push_back(static_cast<uint32_t>(columns_.size()));
       ByteColumn& column = columns_.emplace_back();
       column.feature = used_.features[position];
-      column.thresholds.assign(thresholds.data() + first, thresholds.data() + end);
+      column.lastThreshold = thresholds[end - 1];
+      column.thresholds = CutSearch(std::span(thresholds).subspan(first, end - first));
     }
   }
 }
@@ -81,10 +80,10 @@ SplitReplay::Step SplitReplay::numericStep(const TreeView& tree, size_t split) c
   const std::vector<uint32_t>& candidates = columnsOf_[used_.positionOf[tree.feature[split]]];
   const uint32_t column =
       *std::partition_point(candidates.begin(), candidates.end(), [&](uint32_t at) {
-        return columns_[at].categorySplits == 0 && columns_[at].thresholds.back() < threshold;
+        return columns_[at].categorySplits == 0 && columns_[at].lastThreshold < threshold;
       });
-  size_t rank = 0;
-  countCutsBelow<1>(columns_[column].thresholds, &threshold, &rank);
+  uint8_t rank = 0;
+  columns_[column].fill(&threshold, 1, 1, &rank);
   const uint8_t shift = tree.sendsMissingLeft(split);
   return {column, 0, shift, UINT8_MAX, static_cast<uint8_t>(rank + shift)};
 }

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "binning/cut_search.h"
 #include "predict/forest_view.h"
 #include "support/buffer.h"
 #include "support/machine.h"
@@ -32,7 +33,8 @@ class SplitReplay {
   // thresholds, with 255 for missing; or one bit for each of 8 categorical splits, set for right.
   struct ByteColumn {
     uint32_t feature = 0;
-    std::vector<double> thresholds;
+    double lastThreshold = 0;
+    CutSearch thresholds;
     uint32_t categorySplits = 0;
     std::vector<uint8_t> categoryBytes;
     uint8_t missingByte = 0;

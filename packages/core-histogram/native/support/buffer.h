@@ -13,6 +13,13 @@ inline constexpr size_t kCacheLine = 64;
 void* allocateBytes(size_t size);
 void freeBytes(void* memory, size_t size);
 
+// Starts loading a line into the second-level cache.
+inline void prefetch(const void* address) {
+  __builtin_prefetch(address, 0, 2);
+  // Without an effect of its own, GCC deletes a function that only prefetches.
+  __asm__ volatile("");
+}
+
 template <class T>
 struct BufferAllocator {
   using value_type = T;

@@ -31,21 +31,26 @@ void ThreadPool::runErased(size_t shares, ErasedCall call, const void* task) {
 
 namespace {
 
-constexpr int kSpinsBeforeYield = 200;
-constexpr std::chrono::microseconds kAwakeTime{300};
+constexpr int kSpinsBetweenChecks = 200;
+constexpr std::chrono::microseconds kAwakeTime{400};
 
-// Spins briefly. Returns whether the condition came true.
+// Spins until the condition holds, and returns true, or gives up so that the caller can sleep. A
+// thread that nobody waits for `mayYield` its core to other processes meanwhile.
 template <class Condition>
-bool spinUntil(const Condition& isMet) {
-  for (int spin = 0; spin < kSpinsBeforeYield; spin++) {
-    if (isMet()) return true;
+bool spinUntil(const Condition& isMet, bool mayYield) {
+  std::chrono::steady_clock::time_point deadline;
+  for (bool isFirst = true;; isFirst = false) {
+    for (int spin = 0; spin < kSpinsBetweenChecks; spin++) {
+      if (isMet()) return true;
 #ifdef __x86_64__
-    __builtin_ia32_pause();
+      __builtin_ia32_pause();
 #endif
+    }
+    const auto now = std::chrono::steady_clock::now();
+    if (isFirst) deadline = now + kAwakeTime;
+    if (now >= deadline) return false;
+    if (mayYield) std::this_thread::yield();
   }
-  // On a busy machine the thread that we wait for may need this very core.
-  std::this_thread::yield();
-  return false;
 }
 
 }  // namespace
@@ -83,8 +88,7 @@ class ThreadPool::Workers {
     for (size_t share = 1; share < shares; share++) {
       if (claim(share)) execute(share);
     }
-    while (!spinUntil([&] { return unfinished_.load(std::memory_order_acquire) == 0; })) {
-    }
+    awaitShares();
     if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
   }
 
@@ -104,7 +108,16 @@ class ThreadPool::Workers {
       std::lock_guard lock(mutex_);
       failure_ = std::current_exception();
     }
-    unfinished_.fetch_sub(1, std::memory_order_release);
+    if (--unfinished_ == 0 && isCallerAsleep_) wake();
+  }
+
+  void awaitShares() {
+    auto isDone = [&] { return unfinished_ == 0; };
+    if (spinUntil(isDone, false)) return;
+    std::unique_lock lock(mutex_);
+    isCallerAsleep_ = true;
+    wakeup_.wait(lock, isDone);
+    isCallerAsleep_ = false;
   }
 
   void wake() {
@@ -114,11 +127,7 @@ class ThreadPool::Workers {
 
   void awaitOffer(size_t share) {
     auto hasNews = [&] { return offers_[share].isOpen || isStopping_; };
-    if (spinUntil(hasNews)) return;
-    const auto deadline = std::chrono::steady_clock::now() + kAwakeTime;
-    while (std::chrono::steady_clock::now() < deadline) {
-      if (spinUntil(hasNews)) return;
-    }
+    if (spinUntil(hasNews, true)) return;
     // Any wakeup ends the sleep, even if the caller has taken the share meanwhile: more will come.
     std::unique_lock lock(mutex_);
     sleepers_++;
@@ -137,6 +146,7 @@ class ThreadPool::Workers {
   std::vector<std::thread> threads_;
   std::atomic<bool> isStopping_{false};
   std::atomic<int> sleepers_{0};
+  std::atomic<bool> isCallerAsleep_{false};
   std::mutex mutex_;
   std::condition_variable wakeup_;
   std::exception_ptr failure_;

@@ -23,10 +23,13 @@ class ThreadPool {
 
   // Calls task(share) for each share below `shares`, which is at most size(), and waits. Share i
   // prefers thread i, whose cache holds its data; the caller takes any that no thread has begun.
+  // Work that is not `isWorthSharing` all runs on the caller.
   template <class Task>
-  void run(size_t shares, const Task& task) {
-    if (shares <= 1) {
-      task(size_t{0});
+  void run(size_t shares, const Task& task, bool isWorthSharing = true) {
+    if (shares <= 1 || !isWorthSharing) {
+      for (size_t share = 0; share < shares; share++) {
+        task(share);
+      }
       return;
     }
     auto call = [](const void* erased, size_t share) {
