@@ -9,8 +9,11 @@ namespace {
 
 using Storage = BinnedColumn::Storage;
 
-// A sparse entry costs several times a dense one in a histogram, so it pays only from here on.
-constexpr double kSparseCommonShare = 0.8;
+// A sparse entry costs about three dense ones in a histogram, and more than that beside features of
+// so few bins that they share a byte.
+constexpr double kSparseCommonShare = 0.67;
+constexpr double kSparseCommonShareOfFewBins = 0.88;
+constexpr uint32_t kFewBins = 16;
 constexpr size_t kValuesPerShare = 1 << 14;
 constexpr size_t kPatchRows = 256;
 constexpr size_t kPatchColumns = 16;
@@ -21,7 +24,9 @@ BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSpar
   // Sparse input never mentions its zeros, so only their bin can be the one that is left out.
   const bool canOmitCommon = !hasSparseInput || bins.commonBin == zeroBin;
   BinnedColumn column;
-  if (bins.commonShare >= kSparseCommonShare && canOmitCommon) {
+  const double leastShare =
+      bins.binCount() <= kFewBins ? kSparseCommonShareOfFewBins : kSparseCommonShare;
+  if (bins.commonShare >= leastShare && canOmitCommon) {
     column.storage = Storage::kSparse;
   } else if (bins.binCount() <= 256) {
     column.bytes.resize(size_t{rowCount} + kPadding);

@@ -56,7 +56,7 @@ class alignas(kCacheLine) Accumulator {
   // Adds rows from the queue to the slots of a part's features, and returns their total.
   Sums add(const HistogramSource& source, const Part& part, bool withDense, BlockQueue& queue,
            Sums* histogram) {
-    selectTiles(source, part, withDense);
+    selectTiles(source, std::span(part.tiles).first(withDense ? part.tiles.size() : 0), histogram);
     const RowPrefetcher prefetcher = makePrefetcher(source);
     const bool isPrefetched = !source.store.fitsCache();
     Sums total{};
@@ -67,10 +67,16 @@ class alignas(kCacheLine) Accumulator {
       addToSlot(total, gatherPairs(source, block));
       gatherTiles(source.store, block);
       upcoming_ = isPrefetched ? next : next.first(0);
-      addTiles(source.store, block.size(), prefetcher, histogram);
+      addTiles(block.size(), prefetcher);
       prefetcher.fetch(upcoming_);
       if (!part.sparseFeatures.empty()) addSparse(part, block, histogram);
       block = next;
+    }
+    for (const ActiveTile& tile : tiles_) {
+      for (size_t index = 0; index < tile.fields.size(); index++) {
+        const Field& field = tile.fields[index];
+        if (field.isShared()) separateDigits(source.store, field, tile.slots[index], histogram);
+      }
     }
     return total;
   }
@@ -81,25 +87,64 @@ class alignas(kCacheLine) Accumulator {
   static constexpr size_t kTileStride = kBlockRows + 8;
   static constexpr size_t kRowsBetweenPrefetches = 32;
 
-  void selectTiles(const HistogramSource& source, const Part& part, bool withDense) {
+  struct ActiveTile {
+    Tile fields;
+    size_t byteOffset;
+    Sums* slots[kTileBytes];
+  };
+
+  // Keeps the tiles that have a usable feature, and finds the slots of each of their fields.
+  void selectTiles(const HistogramSource& source, std::span<const Tile> tiles, Sums* histogram) {
+    auto isUsable = [&](const Digit& digit) { return source.isUsable[digit.feature] != 0; };
     tiles_.clear();
-    if (!withDense) return;
-    for (const Tile& tile : part.tiles) {
-      const auto features = std::span(tile.features).first(tile.width);
-      auto isUsable = [&](uint32_t feature) { return source.isUsable[feature] != 0; };
-      if (std::any_of(features.begin(), features.end(), isUsable)) tiles_.push_back(&tile);
+    size_t jointCount = 0;
+    for (const Tile& tile : tiles) {
+      bool isNeeded = false;
+      for (const Field& field : tile) {
+        isNeeded = isNeeded || std::any_of(field.digits.begin(), field.digits.end(), isUsable);
+        jointCount += field.isShared() ? field.valueCount : 0;
+      }
+      if (isNeeded) tiles_.push_back({tile, tile[0].byteOffset, {}});
     }
     if (words_.size() < tiles_.size() * kTileStride) words_.assign(tiles_.size() * kTileStride, 0);
+    joint_.assign(jointCount, Sums{});
+    Sums* joint = joint_.data();
+    for (ActiveTile& tile : tiles_) {
+      for (size_t index = 0; index < tile.fields.size(); index++) {
+        const Field& field = tile.fields[index];
+        Sums* own = histogram + source.store.slotsOf(field.digits[0].feature).first;
+        tile.slots[index] = field.isShared() ? std::exchange(joint, joint + field.valueCount) : own;
+      }
+    }
+  }
+
+  // Sums a joint histogram down to those of its features, the most significant digit first.
+  static void separateDigits(const RowStore& store, const Field& field, Sums* joint,
+                             Sums* histogram) {
+    size_t lowerValues = field.valueCount;
+    for (const Digit& digit : field.digits) {
+      Sums* slots = histogram + store.slotsOf(digit.feature).first + digit.firstBin;
+      lowerValues /= digit.base;
+      for (size_t value = 0; value < digit.base; value++) {
+        Sums total{};
+        for (size_t lower = 0; lower < lowerValues; lower++) {
+          const Sums sums = joint[value * lowerValues + lower];
+          addToSlot(total, sums);
+          if (value > 0) addToSlot(joint[lower], sums);
+        }
+        slots[value] = total;
+      }
+    }
   }
 
   RowPrefetcher makePrefetcher(const HistogramSource& source) const {
     const RowStore& store = source.store;
     if (tiles_.empty()) return {source.pairs, store.denseRows(), 0, 0};
-    const size_t begin = tiles_.front()->byteOffset;
-    const size_t end = tiles_.back()->byteOffset + tiles_.back()->width * tiles_.back()->binBytes;
+    const size_t begin = tiles_.front().byteOffset;
+    const Field& last = tiles_.back().fields.back();
     const bool isWithinLine = kCacheLine % store.rowBytes() == 0;
-    return {source.pairs, store.denseRows() + begin, store.rowBytes(),
-            isWithinLine ? 0 : end - 1 - begin};
+    const size_t lastOffset = isWithinLine ? 0 : last.byteOffset + last.bytes - 1 - begin;
+    return {source.pairs, store.denseRows() + begin, store.rowBytes(), lastOffset};
   }
 
   Sums gatherPairs(const HistogramSource& source, std::span<const uint32_t> block) {
@@ -129,7 +174,7 @@ class alignas(kCacheLine) Accumulator {
   void gatherTileGroup(const RowStore& store, std::span<const uint32_t> block, size_t firstTile) {
     const uint8_t* sources[Count];
     for (size_t tile = 0; tile < Count; tile++) {
-      sources[tile] = store.denseRows() + tiles_[firstTile + tile]->byteOffset;
+      sources[tile] = store.denseRows() + tiles_[firstTile + tile].byteOffset;
     }
     const size_t rowBytes = store.rowBytes();
     uint64_t* words = &words_[firstTile * kTileStride];
@@ -141,19 +186,14 @@ class alignas(kCacheLine) Accumulator {
     }
   }
 
-  void addTiles(const RowStore& store, size_t count, const RowPrefetcher& prefetcher,
-                Sums* histogram) {
+  void addTiles(size_t count, const RowPrefetcher& prefetcher) {
     for (size_t index = 0; index < tiles_.size(); index++) {
-      const Tile& tile = *tiles_[index];
-      Sums* slots[Tile::kBytes] = {};
-      for (size_t field = 0; field < tile.width; field++) {
-        slots[field] = histogram + store.firstSlot(tile.features[field]);
-      }
+      const ActiveTile& tile = tiles_[index];
       const std::span<const uint64_t> words(&words_[index * kTileStride], count);
-      if (tile.binBytes == 1) {
-        addTile<uint8_t, 8>(tile.width, words, slots, prefetcher);
+      if (tile.fields[0].bytes == 1) {
+        addTile<uint8_t, 8>(tile.fields.size(), words, tile.slots, prefetcher);
       } else {
-        addTile<uint16_t, 4>(tile.width, words, slots, prefetcher);
+        addTile<uint16_t, 4>(tile.fields.size(), words, tile.slots, prefetcher);
       }
     }
   }
@@ -214,7 +254,9 @@ class alignas(kCacheLine) Accumulator {
   }
 
   Sums rowSums_[kBlockRows];
-  std::vector<const Tile*> tiles_;
+  std::vector<ActiveTile> tiles_;
+  // The joint histograms of the shared fields.
+  Buffer<Sums> joint_;
   Buffer<uint64_t> words_;
   // The rows of the next block that are still to be prefetched.
   std::span<const uint32_t> upcoming_;

@@ -22,29 +22,43 @@ class HistogramBuilder {
         accumulators_(machine.pool.size()),
         cursors_(machine.pool.size()) {}
 
-  // Fills `histogram` for the usable features. On the thread that owns each part it then calls
-  // visitPart(partIndex, total, forEachFeature). Calling forEachFeature(visit) finishes the part's
-  // features one at a time, and calls visit(feature, slots) while they are still in the cache.
+  // Fills `histogram` for the usable features, and returns the node's total. On the thread that
+  // builds each part it calls visitPart(share, total, forEachFeature). Calling
+  // forEachFeature(visit) finishes the part's features one at a time, and calls
+  // visit(feature, slots) while they are still in the cache.
   template <class VisitPart>
-  void build(const HistogramSource& source, Sums* histogram, const VisitPart& visitPart) {
+  Sums build(const HistogramSource& source, Sums* histogram, const VisitPart& visitPart) {
     const size_t rowShares = rowSharesFor(source.rows.size);
     const Sums sharedTotal = rowShares > 1 ? addDenseByRows(source, histogram, rowShares) : Sums{};
-    auto buildPart = [&](size_t index) {
-      const Part& part = store_.parts()[index];
+    const std::vector<Part>& parts = store_.parts();
+    Sums nodeTotal{};
+    auto buildPart = [&](size_t index, size_t share) {
+      const Part& part = parts[index];
       Sums total = sharedTotal;
       if (rowShares == 1) clear(source, part.denseFeatures, histogram);
       clear(source, part.sparseFeatures, histogram);
       if (rowShares == 1 || !part.sparseFeatures.empty()) {
-        BlockQueue queue(source.partition, source.rows, index, nullptr);
-        total = accumulate(index, source, part, rowShares == 1, queue, histogram);
+        BlockQueue queue(source.partition, source.rows, share, nullptr);
+        total = accumulate(share, source, part, rowShares == 1, queue, histogram);
       }
-      visitPart(index, total, [&](const auto& visit) {
+      if (index == 0) nodeTotal = total;
+      visitPart(share, total, [&](const auto& visit) {
         finishPart(source, part, total, rowShares, histogram, visit);
       });
     };
+    // Each thread starts with the same part every time, and so finds its slots in its own cache.
+    const size_t threads = machine_.pool.size();
+    std::atomic<size_t> next{threads};
+    auto buildShare = [&](size_t share) {
+      for (size_t index = share;
+           index<parts.size(); index = parts.size()> threads ? next++ : threads) {
+        buildPart(index, share);
+      }
+    };
     const size_t work =
         source.rows.size * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
-    machine_.pool.run(store_.parts().size(), buildPart, work >= kLeastSharedWork);
+    machine_.pool.run(threads, buildShare, work >= kLeastSharedWork);
+    return nodeTotal;
   }
 
  private:
@@ -73,11 +87,20 @@ class HistogramBuilder {
 
   void clear(const HistogramSource& source, const std::vector<uint32_t>& features,
              Sums* histogram) const {
+    // Neighbours have adjacent slots, so each run of usable features is cleared at once.
+    size_t begin = 0;
+    size_t end = 0;
     for (const uint32_t feature : features) {
       if (!source.isUsable[feature]) continue;
-      const size_t binCount = store_.table().bins(feature).binCount();
-      std::memset(histogram + store_.firstSlot(feature), 0, binCount * sizeof(Sums));
+      const FeatureSlots& slots = store_.slotsOf(feature);
+      if (slots.first != end) {
+        std::fill_n(reinterpret_cast<char*>(histogram + begin), (end - begin) * sizeof(Sums),
+                    char{0});
+        begin = slots.first;
+      }
+      end = slots.first + slots.count();
     }
+    std::fill_n(reinterpret_cast<char*>(histogram + begin), (end - begin) * sizeof(Sums), char{0});
   }
 
   // Share 0 adds to `histogram`, and the others to copies that `finishPart` merges into it.
@@ -106,8 +129,8 @@ class HistogramBuilder {
                   size_t rowShares, Sums* histogram, const Visit& visit) const {
     for (const uint32_t feature : part.denseFeatures) {
       if (!source.isUsable[feature]) continue;
-      const size_t first = store_.firstSlot(feature);
-      const size_t binCount = store_.table().bins(feature).binCount();
+      const size_t first = store_.slotsOf(feature).first;
+      const size_t binCount = store_.slotsOf(feature).count();
       for (size_t share = 1; share < rowShares; share++) {
         const Sums* copy = copies_[share].data();
         for (size_t slot = first; slot < first + binCount; slot++) {
@@ -119,11 +142,11 @@ class HistogramBuilder {
     }
     for (const uint32_t feature : part.sparseFeatures) {
       if (!source.isUsable[feature]) continue;
-      const FeatureBins& bins = store_.table().bins(feature);
-      Sums* slots = histogram + store_.firstSlot(feature);
+      const FeatureSlots& bins = store_.slotsOf(feature);
+      Sums* slots = histogram + bins.first;
       // The common bin was never added to, so the running sums close in on it from both ends.
       sumUpwards(slots, bins.commonBin);
-      sumDownwards(slots + bins.commonBin, bins.binCount() - bins.commonBin, total);
+      sumDownwards(slots + bins.commonBin, bins.count() - bins.commonBin, total);
       visit(feature, slots);
     }
   }
@@ -139,9 +162,7 @@ class HistogramBuilder {
 
   static void sumDownwards(Sums* slots, size_t count, Sums running) {
     for (size_t bin = count; bin-- > 0;) {
-      const Sums own = slots[bin];
-      slots[bin] = running;
-      running -= own;
+      running -= std::exchange(slots[bin], running);
     }
   }
 

@@ -37,6 +37,8 @@ struct NumericScan {
   }
 
  private:
+  static constexpr uint32_t kFewCuts = 3;
+
   struct CutRange {
     uint32_t begin;
     uint32_t end;
@@ -95,15 +97,25 @@ struct NumericScan {
     return last + 1 == missingBin ? last : first + (last - first) / 2;
   }
 
+  // For a feature of few cuts, setting up the search costs more than this look at each of them.
+  bool mayImprove(const Sums& extra, uint32_t cutCount, const Split& best) const {
+    bool isPromising = false;
+    for (uint32_t cut = 0; cut < cutCount; cut++) {
+      isPromising |= objective.plainGain(leftOf(cut, extra)) >= best.gain;
+    }
+    return isPromising;
+  }
+
   // `extra` joins the left side of every cut.
   void tryCuts(const Sums& extra, uint32_t cutCount, bool hasMissing, Split& best) const {
+    const bool isPlain = objective.isPlain() && direction == 0;
+    if (cutCount <= kFewCuts && isPlain && !mayImprove(extra, cutCount, best)) return;
     CutRange range = findAllowedCuts(extra, cutCount);
     if (range.begin >= range.end) return;
     if (hasRandomCut) {
       range.begin += randomBelow(range.end - range.begin, seed, feature);
       range.end = range.begin + 1;
     }
-    const bool isPlain = objective.isPlain() && direction == 0;
     const double gain = isPlain ? scoreCuts<true>(range, extra) : scoreCuts<false>(range, extra);
     if (!(gain > objective.leastGain()) || !best.isBeatenBy(gain, feature)) return;
 

@@ -9,119 +9,116 @@
 namespace coppice {
 namespace {
 
-using Storage = BinnedColumn::Storage;
-
-constexpr size_t kPatchRows = 512;
 constexpr size_t kBytesPerShare = 1 << 16;
+constexpr size_t kSlotsPerPart = 32768;
+constexpr size_t kFewestUpdatesPerPart = 8;
 
-// Features with a single bin of values and no row outside it can never split, and get no slots.
-std::vector<uint32_t> featuresStoredAs(const BinnedTable& table, Storage storage) {
+// Those with every row in their common bin can never split, and get no slots.
+std::vector<uint32_t> findSparseFeatures(const BinnedTable& table) {
   std::vector<uint32_t> features;
   for (uint32_t feature = 0; feature < table.featureCount(); feature++) {
-    const BinnedColumn& column = table.column(feature);
-    const bool isConstant = storage == Storage::kSparse && column.rows.empty();
-    if (column.storage == storage && !isConstant) features.push_back(feature);
+    if (!table.column(feature).rows.empty()) features.push_back(feature);
   }
   return features;
+}
+
+// A part is cleared, filled, summed and scanned in one go, so its slots should stay in the
+// second-level cache. But each part visits every row, which must then give it enough to do.
+size_t countParts(size_t slotCount, size_t updatesPerRow, size_t threads) {
+  const size_t wanted = divideUp(slotCount, kSlotsPerPart * threads);
+  const size_t affordable = updatesPerRow / (kFewestUpdatesPerPart * threads);
+  return threads * std::max<size_t>(std::min(wanted, affordable), 1);
 }
 
 // A short row is padded so that it never straddles two cache lines, if that wastes little.
 size_t paddedRowBytes(size_t bytes) {
   const size_t padded = std::bit_ceil(bytes);
-  return padded <= kCacheLine && 4 * padded <= 5 * bytes ? padded : bytes;
+  return padded <= kCacheLine && 3 * padded <= 4 * bytes ? padded : bytes;
 }
 
 }  // namespace
 
 RowStore::RowStore(const BinnedTable& table, Machine& machine)
-    : table_(table), firstSlots_(table.featureCount()) {
-  size_t bytes = 0;
-  for (const Storage storage : {Storage::kWords, Storage::kBytes}) {
-    for (const uint32_t feature : featuresStoredAs(table, storage)) {
-      denseOrder_.push_back(feature);
-      byteOffsets_.push_back(static_cast<uint32_t>(bytes));
-      bytes += storage == Storage::kWords ? 2 : 1;
-    }
-  }
-  rowBytes_ = paddedRowBytes(bytes);
-  updatesPerRow_ = denseOrder_.size();
-  assignSlots(denseOrder_);
+    : table_(table), features_(table.featureCount()), fields_(planFields(table, machine)) {
+  if (!fields_.empty())
+    rowBytes_ = paddedRowBytes(fields_.back().byteOffset + fields_.back().bytes);
+  updatesPerRow_ = fields_.size();
+  allDense_ = makeDensePart(0, fields_.size());
+  assignSlots(allDense_.denseFeatures);
   denseSlotCount_ = slotCount_;
   copyDenseRows(machine);
 
-  const size_t partCount = machine.pool.size();
-  allDense_ = makeDensePart(0, denseOrder_.size());
-  for (size_t part = 0; part < partCount; part++) {
-    const size_t count = denseOrder_.size();
-    parts_.push_back(makeDensePart(count * part / partCount, count * (part + 1) / partCount));
-  }
-  const std::vector<uint32_t> sparse = featuresStoredAs(table, Storage::kSparse);
-  if (sparse.empty()) return;
+  const std::vector<uint32_t> sparse = findSparseFeatures(table);
   assignSlots(sparse);
-  shareSparseFeatures(sparse);
-  machine.pool.run(partCount, [&](size_t part) { copySparseRows(parts_[part]); });
-  for (const Part& part : parts_) {
-    updatesPerRow_ += divideUp(part.sparseSlots.size(), table.rowCount());
+  size_t sparseUpdates = 0;
+  for (const uint32_t feature : sparse) {
+    sparseUpdates += table.column(feature).rows.size();
   }
+  sparseUpdates = divideUp(sparseUpdates, table.rowCount());
+  updatesPerRow_ += sparseUpdates;
+
+  const size_t threads = machine.pool.size();
+  const size_t denseParts = countParts(denseSlotCount_, fields_.size(), threads);
+  const size_t sparseParts = countParts(slotCount_ - denseSlotCount_, sparseUpdates, threads);
+  // With one part of each kind for each thread, they are joined, and rows are gathered only once.
+  const bool areJoined = denseParts == threads && sparseParts == threads;
+  const size_t firstDense = areJoined || sparse.empty() ? 0 : sparseParts;
+  parts_.resize(std::max(sparseParts, firstDense + (fields_.empty() ? 0 : denseParts)));
+  for (size_t part = 0; !fields_.empty() && part < denseParts; part++) {
+    parts_[firstDense + part] =
+        makeDensePart(fields_.size() * part / denseParts, fields_.size() * (part + 1) / denseParts);
+  }
+  shareSparseFeatures(sparse, sparseParts);
+  const size_t shares = machine.pool.sharesFor(sparseUpdates * table.rowCount(), kBytesPerShare);
+  machine.pool.forBlocks(sparseParts, 1, shares,
+                         [&](size_t part, size_t, size_t) { copySparseRows(parts_[part]); });
 }
 
 void RowStore::assignSlots(const std::vector<uint32_t>& features) {
   for (const uint32_t feature : features) {
-    firstSlots_[feature] = static_cast<uint32_t>(slotCount_);
-    slotCount_ += table_.bins(feature).binCount();
+    const FeatureBins& bins = table_.bins(feature);
+    features_[feature] = {static_cast<uint32_t>(slotCount_), bins.missingBin, bins.commonBin,
+                          bins.isCategorical};
+    slotCount_ += bins.binCount();
   }
 }
 
-// Cuts a stretch of `denseOrder_` into as few tiles as will do, of nearly equal widths.
+// Cuts a stretch of the fields into as few tiles as will do, of nearly equal widths.
 Part RowStore::makeDensePart(size_t begin, size_t end) const {
-  auto storageAt = [&](size_t position) { return table_.column(denseOrder_[position]).storage; };
   Part part;
+  for (size_t index = begin; index < end; index++) {
+    for (const Digit& digit : fields_[index].digits) {
+      part.denseFeatures.push_back(digit.feature);
+    }
+  }
   while (begin < end) {
+    const size_t bytes = fields_[begin].bytes;
     size_t runEnd = begin;
-    while (runEnd < end && storageAt(runEnd) == storageAt(begin)) {
+    while (runEnd < end && fields_[runEnd].bytes == bytes) {
       runEnd++;
     }
-    const uint32_t binBytes = storageAt(begin) == Storage::kWords ? 2 : 1;
-    for (size_t tiles = divideUp((runEnd - begin) * binBytes, Tile::kBytes); tiles > 0; tiles--) {
-      Tile tile{byteOffsets_[begin], binBytes,
-                static_cast<uint32_t>(divideUp(runEnd - begin, tiles))};
-      for (size_t index = 0; index < tile.width; index++) {
-        tile.features[index] = denseOrder_[begin++];
-        part.denseFeatures.push_back(tile.features[index]);
-      }
-      part.tiles.push_back(tile);
+    for (size_t tiles = divideUp((runEnd - begin) * bytes, kTileBytes); tiles > 0; tiles--) {
+      part.tiles.push_back(std::span(fields_).subspan(begin, divideUp(runEnd - begin, tiles)));
+      begin += part.tiles.back().size();
     }
   }
   return part;
 }
 
 void RowStore::copyDenseRows(Machine& machine) {
-  const size_t rowCount = table_.rowCount();
   // The last tile of the last row is loaded whole.
-  denseRows_.resize(rowCount * rowBytes_ + Tile::kBytes);
+  denseRows_.resize(table_.rowCount() * rowBytes_ + kTileBytes);
   auto copyPatch = [&](size_t begin, size_t end, size_t) {
-    const size_t stride = rowBytes_;
-    for (size_t position = 0; position < denseOrder_.size(); position++) {
-      const BinnedColumn& column = table_.column(denseOrder_[position]);
-      uint8_t* target = denseRows_.data() + byteOffsets_[position];
-      auto copyBins = [&](const auto* bins) {
-        for (size_t row = begin; row < end; row++) {
-          std::memcpy(target + row * stride, bins + row, sizeof(*bins));
-        }
-      };
-      if (column.storage == Storage::kWords) {
-        copyBins(column.words.data());
-      } else {
-        copyBins(column.bytes.data());
-      }
+    for (const Field& field : fields_) {
+      writeField(table_, field, begin, end, denseRows_.data(), rowBytes_);
     }
   };
   const size_t shares = machine.pool.sharesFor(denseRows_.size(), kBytesPerShare);
-  machine.pool.forBlocks(rowCount, kPatchRows, shares, copyPatch);
+  machine.pool.forBlocks(table_.rowCount(), kFieldPatchRows, shares, copyPatch);
 }
 
 // A feature costs its entries in the few large nodes, and its bins in every node.
-void RowStore::shareSparseFeatures(const std::vector<uint32_t>& features) {
+void RowStore::shareSparseFeatures(const std::vector<uint32_t>& features, size_t partCount) {
   constexpr uint64_t kBinCost = 8;
   constexpr uint64_t kFeatureCost = 100;
   auto costOf = [&](uint32_t feature) {
@@ -134,7 +131,7 @@ void RowStore::shareSparseFeatures(const std::vector<uint32_t>& features) {
   }
   uint64_t assigned = 0;
   for (const uint32_t feature : features) {
-    parts_[assigned * parts_.size() / total].sparseFeatures.push_back(feature);
+    parts_[assigned * partCount / total].sparseFeatures.push_back(feature);
     assigned += costOf(feature);
   }
 }
@@ -157,7 +154,7 @@ void RowStore::copySparseRows(Part& part) const {
     const BinnedColumn& column = table_.column(feature);
     for (size_t entry = 0; entry < column.rows.size(); entry++) {
       part.sparseSlots[starts[column.rows[entry] + 1]++] =
-          firstSlots_[feature] + column.words[entry];
+          features_[feature].first + column.words[entry];
     }
   }
 }

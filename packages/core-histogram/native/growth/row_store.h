@@ -2,26 +2,31 @@
 // scattered, and this way each costs about one cache line.
 #pragma once
 
-#include <array>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "binning/binned_table.h"
+#include "growth/fields.h"
 
 namespace coppice {
 
-// Dense features that one 64-bit load of a row delivers. Their histograms together fit the
+// Adjacent fields that one 64-bit load of a row delivers. Their histograms together fit the
 // first-level cache.
-struct Tile {
-  static constexpr size_t kBytes = 8;
+using Tile = std::span<const Field>;
+inline constexpr size_t kTileBytes = 8;
 
-  uint32_t byteOffset = 0;
-  uint32_t binBytes = 1;
-  uint32_t width = 0;
-  std::array<uint32_t, kBytes> features{};
+// What the work on a histogram needs to know of a feature, packed tight for wide tables.
+struct FeatureSlots {
+  uint32_t first = 0;
+  uint16_t missingBin = 0;
+  uint16_t commonBin = 0;
+  bool isCategorical = false;
+
+  size_t count() const { return missingBin + size_t{1}; }
 };
 
-// The features that one thread looks after. No two parts share a histogram slot.
+// The features that one thread takes on at a time. No two parts share a histogram slot.
 struct Part {
   std::vector<Tile> tiles;
   std::vector<uint32_t> denseFeatures;
@@ -40,7 +45,7 @@ class RowStore {
   // A histogram has a slot for each bin of each feature.
   size_t slotCount() const { return slotCount_; }
   size_t denseSlotCount() const { return denseSlotCount_; }
-  size_t firstSlot(size_t feature) const { return firstSlots_[feature]; }
+  const FeatureSlots& slotsOf(size_t feature) const { return features_[feature]; }
 
   size_t rowBytes() const { return rowBytes_; }
   const uint8_t* denseRows() const { return denseRows_.data(); }
@@ -58,16 +63,14 @@ class RowStore {
   void assignSlots(const std::vector<uint32_t>& features);
   Part makeDensePart(size_t begin, size_t end) const;
   void copyDenseRows(Machine& machine);
-  void shareSparseFeatures(const std::vector<uint32_t>& features);
+  void shareSparseFeatures(const std::vector<uint32_t>& features, size_t partCount);
   void copySparseRows(Part& part) const;
 
   const BinnedTable& table_;
-  std::vector<uint32_t> firstSlots_;
+  std::vector<FeatureSlots> features_;
   size_t slotCount_ = 0;
   size_t denseSlotCount_ = 0;
-  // Dense features in the order of a row, those with 16-bit bins first, and where each begins.
-  std::vector<uint32_t> denseOrder_;
-  std::vector<uint32_t> byteOffsets_;
+  std::vector<Field> fields_;
   size_t rowBytes_ = 0;
   size_t updatesPerRow_ = 0;
   Buffer<uint8_t> denseRows_;

@@ -57,12 +57,12 @@ class SplitFinder {
         partition_(partition),
         machine_(machine),
         builder_(store, machine),
-        scratch_(store.parts().size()) {
+        scratch_(machine.pool.size()) {
     size_t mostBins = 0;
     for (size_t feature = 0; feature < store.table().featureCount(); feature++) {
       mostBins = std::max<size_t>(mostBins, store.table().bins(feature).binCount());
     }
-    for (PartScratch& scratch : scratch_) {
+    for (ThreadScratch& scratch : scratch_) {
       scratch.gains.resize(mostBins);
     }
   }
@@ -75,13 +75,18 @@ class SplitFinder {
     const HistogramSource source{store_,     partition_,
                                  leaf.rows,  tree.pairs.data(),
                                  leaf.scale, leaf.histogram->isUsable.data()};
-    auto scanPart = [&](size_t part, const Sums& total, const auto& forEachFeature) {
-      PartScratch& scratch = scratch_[part];
-      scratch.total = total.unpack(leaf.scale);
-      const Search own = beginSearch(tree, leaf, scratch.total, *allowed[0], scratch.best[0]);
+    for (ThreadScratch& scratch : scratch_) {
+      scratch.best[0].gain = 0;
+      scratch.best[1].gain = 0;
+    }
+    auto scanPart = [&](size_t share, const Sums& total, const auto& forEachFeature) {
+      ThreadScratch& scratch = scratch_[share];
+      const Search own =
+          beginSearch(tree, leaf, total.unpack(leaf.scale), *allowed[0], scratch.best[0]);
       std::optional<Search> other;
-      if (sibling)
+      if (sibling) {
         other.emplace(beginSearch(tree, *sibling, sibling->total, *allowed[1], scratch.best[1]));
+      }
       vectorized(machine_.instructions, [&] {
         forEachFeature([&](uint32_t feature, const Sums* slots) {
           if (other)
@@ -90,15 +95,13 @@ class SplitFinder {
         });
       });
     };
-    builder_.build(source, leaf.histogram->slots.data(), scanPart);
-    leaf.total = scratch_[0].total;
+    leaf.total = builder_.build(source, leaf.histogram->slots.data(), scanPart).unpack(leaf.scale);
     leaf.best = takeBest(0);
     if (sibling) sibling->best = takeBest(1);
   }
 
  private:
-  struct alignas(kCacheLine) PartScratch {
-    Totals total;
+  struct alignas(kCacheLine) ThreadScratch {
     Split best[2];
     Buffer<double> gains;
     CategoryScan categories;
@@ -121,7 +124,6 @@ class SplitFinder {
 
   static Search beginSearch(const TreeContext& tree, const Leaf<Sums>& leaf, const Totals& total,
                             const FeatureMask& allowed, Split& best) {
-    best.gain = 0;
     const double largest = tree.largestGradient * leaf.scale.perGradient;
     return {leaf,
             NodeObjective(tree.options, leaf.scale, total, leaf.bounds),
@@ -132,8 +134,8 @@ class SplitFinder {
   }
 
   const Sums* subtract(Leaf<Sums>& sibling, uint32_t feature, const Sums* __restrict built) const {
-    Sums* __restrict slots = sibling.histogram->slots.data() + store_.firstSlot(feature);
-    const size_t binCount = store_.table().bins(feature).binCount();
+    Sums* __restrict slots = sibling.histogram->slots.data() + store_.slotsOf(feature).first;
+    const size_t binCount = store_.slotsOf(feature).count();
     for (size_t bin = 0; bin < binCount; bin++) {
       slots[bin] -= built[bin];
     }
@@ -141,10 +143,10 @@ class SplitFinder {
   }
 
   void scanFeature(const TreeContext& tree, const Search& search, uint32_t feature,
-                   const Sums* slots, PartScratch& scratch) const {
+                   const Sums* slots, ThreadScratch& scratch) const {
     if (!search.canSplit) return;
     const GrowOptions& options = tree.options;
-    const FeatureBins& bins = store_.table().bins(feature);
+    const FeatureSlots& bins = store_.slotsOf(feature);
     const Scale& scale = search.leaf.scale;
     // One side of any split lies wholly outside the common bin.
     Sums common = slots[bins.commonBin];
@@ -175,7 +177,7 @@ class SplitFinder {
 
   Split takeBest(size_t side) {
     Split* best = &scratch_[0].best[side];
-    for (PartScratch& scratch : scratch_) {
+    for (ThreadScratch& scratch : scratch_) {
       Split& candidate = scratch.best[side];
       if (best->isBeatenBy(candidate.gain, candidate.feature)) best = &candidate;
     }
@@ -186,7 +188,7 @@ class SplitFinder {
   const RowPartition& partition_;
   Machine& machine_;
   HistogramBuilder<Sums> builder_;
-  std::vector<PartScratch> scratch_;
+  std::vector<ThreadScratch> scratch_;
   FeatureMask masks_[2];
 };
 
