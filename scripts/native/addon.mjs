@@ -10,6 +10,13 @@ const require = createRequire(resolve('package.json'));
 const headers = require('node-api-headers');
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
+const X64_FLAGS = [
+  // evex512 turns nothing on. It only lets the functions that are marked AVX-512 use 512 bits.
+  '-mcpu=baseline+evex512',
+  // Clang's `flatten` inlines one level only, which would leave most hot loops without AVX.
+  ...['-mllvm', '-inline-threshold=20000'],
+];
+
 /** What lets the addon call Node-API, whose functions only the running program has. */
 async function nodeLinkFlags(platform) {
   if (platform.startsWith('darwin')) return ['-undefined', 'dynamic_lookup'];
@@ -58,8 +65,7 @@ export async function crossBuildAddon(platform, output) {
       `There is no platform "${platform}" among ${Object.keys(PLATFORMS).join(', ')}.`,
     );
   }
-  // evex512 turns nothing on. It only lets the functions that are marked AVX-512 use 512 bits.
-  const processor = target.startsWith('x86_64') ? 'baseline+evex512' : 'baseline';
-  const compiler = zig('c++', '-target', target, `-mcpu=${processor}`, '-O3', '-s');
+  const processor = target.startsWith('x86_64') ? X64_FLAGS : ['-mcpu=baseline'];
+  const compiler = zig('c++', '-target', target, ...processor, '-O3', '-s');
   await buildAddon({ name: platform, compiler, platform, output });
 }
