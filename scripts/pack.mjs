@@ -1,10 +1,10 @@
 // Builds everything and packs it into tarballs/, with the addons in tarballs/addons/.
 // Usage: node scripts/pack.mjs [--host | PLATFORM...]. The default is every platform.
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { hostPlatform, PLATFORMS } from './native/platforms.mjs';
-import { build, install, pnpm, TARBALLS } from './support/workspace.mjs';
+import { build, install, pnpm, ROOT, TARBALLS } from './support/workspace.mjs';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
@@ -19,6 +19,10 @@ function pack(filters, folder) {
 }
 
 install();
+// Turbo restores from its cache without deleting, so files of older builds would be packed too.
+for (const name of readdirSync(join(ROOT, 'packages'))) {
+  rmSync(join(ROOT, 'packages', name, 'dist'), { recursive: true, force: true });
+}
 build({ COPPICE_SKIP_TYPES: undefined, COPPICE_SKIP_WASM: undefined });
 pnpm(['--filter=@coppice/core-histogram', '--silent', 'run', 'build:prebuilt', ...platforms]);
 rmSync(TARBALLS, { recursive: true, force: true });

@@ -1,4 +1,3 @@
-/// <reference path="./imports.d.ts" />
 import { type Compute, CoppiceError, describeValue } from '@coppice/core';
 import { loadNativeBackend } from '#addon';
 import { type Backend, type InstructionSet, unavailable } from './backend.js';
