@@ -1,6 +1,15 @@
 // All of the umbrella that needs no file system.
 
-export { goss, gradientSampler, hessianSampler, uniformSampler } from '@coppice/boosting';
+export {
+  adaBoost,
+  bagging,
+  goss,
+  gradientSampler,
+  hessianSampler,
+  type MemberLoss,
+  uniformSampler,
+  VoteModel,
+} from '@coppice/boosting';
 export {
   type ArrowTable,
   asTreeEnsemble,
@@ -124,7 +133,16 @@ export {
   toJson,
   toOnnx,
 } from '@coppice/serialization';
-export { gbdt, type HistogramTreeOptions, histogramTree, lpBoost } from '@coppice/tree-learners';
+export {
+  cart,
+  gbdt,
+  type HistogramTreeOptions,
+  histogramTree,
+  lpBoost,
+  type PruningPath,
+  pruningPath,
+  randomForest,
+} from '@coppice/tree-learners';
 export { methods } from './catalogue.js';
 export { gradientBoosting } from './gradient-boosting.js';
 export { load } from './load.js';

@@ -1,5 +1,5 @@
 import type { Method } from '@coppice/core';
-import { gbdt, lpBoost } from '@coppice/tree-learners';
+import { cart, gbdt, lpBoost, randomForest } from '@coppice/tree-learners';
 
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = [gbdt, lpBoost];
+export const methods: readonly Method[] = [gbdt, cart, randomForest, lpBoost];

@@ -1,4 +1,4 @@
-import { sumModelCodec } from '@coppice/boosting';
+import { sumModelCodec, voteModelCodec } from '@coppice/boosting';
 import {
   type Codec,
   CoppiceError,
@@ -21,7 +21,7 @@ const compileIfPossible: ForestCompiler = (forest, featureCount) => {
 };
 
 function builtInCodecs(): Codec[] {
-  return [treeEnsembleCodec(compileIfPossible), sumModelCodec()];
+  return [treeEnsembleCodec(compileIfPossible), sumModelCodec(), voteModelCodec()];
 }
 
 /** The caller's codecs, then ours. Options of the wrong shape are left for the loader to refuse. */
