@@ -30,7 +30,8 @@ export class SumModel extends Model {
     const parts = this.parts.map((part) =>
       part.rounds === undefined ? part : part.atRound(Math.min(rounds, part.rounds)),
     );
-    return new SumModel(bareHeader(this.header), parts);
+    const settings = { ...this.settings, rounds };
+    return new SumModel({ ...bareHeader(this.header), settings }, parts);
   }
 
   score(features: Matrix, threads?: number): Float64Array {
