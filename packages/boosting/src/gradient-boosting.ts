@@ -9,6 +9,7 @@ import {
 } from '@coppice/core';
 import { Booster } from './loop/booster.js';
 import { digestTables, openState, restoreState, saveState } from './loop/checkpoint.js';
+import { checkScores } from './loop/diagnosis.js';
 import { Run } from './loop/run.js';
 import { type BoostingOptions, GRADIENT_BOOSTING_OPTIONS, type Recipe } from './options.js';
 import { uniformSampler } from './samplers/uniform.js';
@@ -73,6 +74,7 @@ function* runToEnd(run: Run, plan: Plan, training: Training): Steps<Model> {
     training.report({ stage: 'train', round, rounds: plan.rounds, metrics });
     yield;
   }
+  yield* checkScores(booster.train.scores);
   return run.toModel(record);
 }
 

@@ -1,9 +1,11 @@
 import {
   CoppiceError,
   type Dataset,
+  inBlocks,
   type Loss,
   type Model,
   type Objective,
+  type Steps,
   type Targets,
 } from '@coppice/core';
 
@@ -23,6 +25,19 @@ export function checkContinuation(from: Model, objective: Objective, data: Datas
       'The model in "from" and the data must both have a base score for each row, or neither.',
     );
   }
+}
+
+/** Refuses scores that overflowed, which a base learner need not notice. */
+export function checkScores(scores: Float64Array): Steps {
+  return inBlocks(scores.length, (from, to) => {
+    for (let index = from; index < to; index++) {
+      if (Number.isFinite(scores[index])) continue;
+      throw new CoppiceError(
+        'DIVERGED',
+        `Training ended with a score of ${scores[index]}. Lower the learning rate, or rescale the target.`,
+      );
+    }
+  });
 }
 
 /** Adds the round, the row and the likely cause to an error about derivatives. Others pass as they are. */
