@@ -4,6 +4,7 @@
 import {
   CoppiceError,
   DataReader,
+  deriveSeed,
   describeValue,
   inBlocks,
   type Label,
@@ -18,7 +19,9 @@ const STATE_KIND = 'gradient-boosting';
 
 /** A digest of the data and of the scores before the first round. It guards against mix-ups only. */
 export function* digestTables(booster: Booster): Steps<number> {
-  let digest = 0;
+  // The same cells mean something else as levels than as numbers.
+  const { schema } = booster.input.data;
+  let digest = schema.features.reduce((mixed, { type }) => deriveSeed(mixed, type), 0);
   for (const { sample, scores } of booster.tables) {
     const { features, weights, groupStarts } = sample.data;
     const indices =
