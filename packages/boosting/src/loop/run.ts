@@ -4,6 +4,7 @@ import {
   type Model,
   type ModelHeader,
   type SavedData,
+  type StepFitter,
   type Steps,
 } from '@coppice/core';
 import { definedSettings } from '../settings.js';
@@ -17,6 +18,17 @@ export interface Schedule {
   /** Set to stop early on the validation rows, and to keep the best round. */
   readonly patience?: number;
   readonly measuresTraining: boolean;
+}
+
+/** A name that an earlier learner has too gets its learner's position, as in `maxLeaves.2`. */
+function settingsOfFitters(fitters: readonly StepFitter[]): Record<string, Label> {
+  const settings = new Map<string, Label>();
+  fitters.forEach((fitter, index) => {
+    for (const [name, value] of Object.entries(fitter.settings ?? {})) {
+      settings.set(settings.has(name) ? `${name}.${index + 1}` : name, value);
+    }
+  });
+  return Object.fromEntries(settings);
 }
 
 /** The run that makes the model: a booster with its history, its stopping rule and its result. */
@@ -64,7 +76,7 @@ export class Run {
     const { recipe, objective, fitters, input } = this.booster;
     const { loss, learners, learningRate, sampler, dropout } = recipe;
     return definedSettings({
-      ...Object.assign({}, ...fitters.map((fitter) => fitter.settings)),
+      ...settingsOfFitters(fitters),
       ...loss.settings,
       ...objective.settings,
       ...sampler?.settings,
