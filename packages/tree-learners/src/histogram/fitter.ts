@@ -162,7 +162,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
         ? `${rowCount} rows cannot fill two leaves of minLeafRows = ${minLeafRows}`
         : `the features or the target are constant, or no split meets minLeafRows = ${minLeafRows}, ` +
           `minLeafHessian = ${minLeafHessian}, minGain = ${minGain} and l1 = ${l1}`;
-    return [`No tree has a split, so the model predicts a constant: ${reason}.`];
+    return [`No tree of this fit has a split, so it learned only a constant: ${reason}.`];
   }
 
   dispose(): void {
