@@ -83,7 +83,8 @@ function* usualLosses(member: Model, training: Training): Steps<Float64Array> {
   if (!Number.isFinite(largest)) {
     throw new CoppiceError('DIVERGED', 'A member of adaBoost has an error that is not finite.');
   }
-  return largest > 0 ? losses.map((loss) => loss / largest) : losses;
+  for (let row = 0; largest > 0 && row < rowCount; row++) losses[row] /= largest;
+  return losses;
 }
 
 function* givenLosses(rowLoss: MemberLoss, member: Model, training: Training): Steps<Float64Array> {
@@ -119,15 +120,21 @@ function weightedError(weights: Float64Array, losses: Float64Array): number {
 
 /** Weights times exp(say × loss), with the same total, so that a learner's penalties keep their meaning. */
 function* reweight(weights: Float64Array, losses: Float64Array, say: number): Steps<Float64Array> {
-  const worst = losses.reduce((largest, loss) => Math.max(largest, loss));
+  let worst = 0;
+  for (let row = 0; row < losses.length; row++) worst = Math.max(worst, losses[row]);
   const next = new Float64Array(weights.length);
-  yield* inBlocks(weights.length, (from, to) => {
+  yield* inBlocks(next.length, (from, to) => {
     for (let row = from; row < to; row++)
       next[row] = weights[row] * exp(say * (losses[row] - worst));
   });
   const total = sumOf(weights);
   const nextTotal = sumOf(next);
-  return next.map((weight) => total * Math.max(weight / nextTotal, LEAST_WEIGHT / next.length));
+  const leastShare = LEAST_WEIGHT / next.length;
+  yield* inBlocks(next.length, (from, to) => {
+    for (let row = from; row < to; row++)
+      next[row] = total * Math.max(next[row] / nextTotal, leastShare);
+  });
+  return next;
 }
 
 function fitWeighted(learner: Learner, training: Training, weights: Float64Array, round: number) {

@@ -49,7 +49,10 @@ const BAGGING_OPTIONS = {
 function sampleOfBag(counts: Uint32Array, learner: Learner, { data }: Training) {
   if (!learner.capabilities.weights) return { rows: repeatRows(counts) };
   const rows = rowsWhere(counts.length, (row) => counts[row] > 0);
-  const weights = new Float64Array(rows).map((row) => counts[row] * (data.weights?.[row] ?? 1));
+  const weights = new Float64Array(rows.length);
+  for (let index = 0; index < rows.length; index++) {
+    weights[index] = counts[rows[index]] * (data.weights?.[rows[index]] ?? 1);
+  }
   return { rows, weights };
 }
 

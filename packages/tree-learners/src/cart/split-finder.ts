@@ -10,6 +10,10 @@ import { ThresholdScan } from './threshold-scan.js';
 /** Values touched between two pauses. */
 const WORK_PER_STEP = 32768;
 
+function* pause(): Steps {
+  yield;
+}
+
 /** The features that the nodes of one tree try. */
 export interface ColumnDraw {
   readonly count: number;
@@ -52,6 +56,7 @@ export class SplitFinder {
 
   /** The best split of the node that the criterion has open. */
   *find(rows: Uint32Array): Steps<Split> {
+    if (rows.length > WORK_PER_STEP) yield;
     const best = new Split();
     const draw = this.#draw;
     if (draw) for (let place = 0; place < draw.count; place++) this.#deal(place, draw.seed);
@@ -60,7 +65,8 @@ export class SplitFinder {
     if (opening) yield* opening;
     const features = drawn ?? this.#columns.present();
     for (let place = 0; place < features.length; place++) {
-      if (this.#scan(features[place], rows, best)) yield;
+      const pauses = this.#scan(features[place], rows, best);
+      if (pauses) yield* pauses;
     }
     if (!draw || best.score > 0) return best;
 
@@ -68,7 +74,8 @@ export class SplitFinder {
     const reopening = this.#columns.open(rows);
     if (reopening) yield* reopening;
     for (let place = draw.count; place < this.#deck.length && !(best.score > 0); place++) {
-      if (this.#scan(this.#deal(place, draw.seed), rows, best)) yield;
+      const pauses = this.#scan(this.#deal(place, draw.seed), rows, best);
+      if (pauses) yield* pauses;
     }
     return best;
   }
@@ -101,20 +108,22 @@ export class SplitFinder {
     return feature;
   }
 
-  /** Tries one feature, and returns whether a pause is due. */
-  #scan(feature: number, rows: Uint32Array, best: Split): boolean {
+  /** Tries one feature. Where that is much work, or a pause is due, it returns steps to run. */
+  #scan(feature: number, rows: Uint32Array, best: Split): Steps | undefined {
     this.#columns.read(feature, this.#entries);
     const { count } = this.#entries;
+    const work = count * this.#criterion.width;
     const isConstant = count === 0 || (count === rows.length && this.#entries.isUniform());
     if (!isConstant) {
       const column = this.#table.columns[feature];
       if (column.isPooled) this.#categories.scan(feature, column, rows, best);
-      else this.#thresholds.scan(feature, column, best);
+      else if (work < WORK_PER_STEP) this.#thresholds.scan(feature, column, best);
+      else return this.#thresholds.scanInSteps(feature, column, best);
     }
     const rowsRead = this.#table.features.layout === 'dense' ? rows.length : 1;
-    this.#work += rowsRead + count * this.#criterion.width;
-    if (this.#work < WORK_PER_STEP) return false;
+    this.#work += rowsRead + work;
+    if (this.#work < WORK_PER_STEP) return undefined;
     this.#work = 0;
-    return true;
+    return pause();
   }
 }

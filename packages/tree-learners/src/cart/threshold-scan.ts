@@ -1,7 +1,26 @@
+import { inBlocks, type Steps } from '@coppice/core';
 import type { Criterion } from './criterion.js';
 import type { Entries } from './entries.js';
 import type { RankedColumn } from './ranked-table.js';
 import type { Split } from './split.js';
+
+/** Moves the negative values upwards (`step` 1) or the positive ones downwards (`step` -1). */
+interface Sweep {
+  readonly step: 1 | -1;
+  /** Whether the side starts with the missing values on it. */
+  readonly takesMissing: boolean;
+}
+
+const PLAIN_SWEEPS: readonly Sweep[] = [
+  { step: 1, takesMissing: false },
+  { step: -1, takesMissing: false },
+];
+const ALL_SWEEPS: readonly Sweep[] = [
+  { step: 1, takesMissing: false },
+  { step: -1, takesMissing: false },
+  { step: 1, takesMissing: true },
+  { step: -1, takesMissing: true },
+];
 
 /** A threshold that `below` does not pass and `above` does: halfway, where there is such a number. */
 function between(below: number, above: number): number {
@@ -29,6 +48,26 @@ export class ThresholdScan {
 
   /** Improves `best`, if it can, from the entries that were just read. */
   scan(feature: number, column: RankedColumn, best: Split): void {
+    for (const sweep of this.#open(feature, column)) {
+      this.#sweep(sweep, column, best, 0, this.#entries.count);
+    }
+    this.#partMissing(best);
+  }
+
+  /** `scan` with pauses, which cost too much for the many small nodes. */
+  *scanInSteps(feature: number, column: RankedColumn, best: Split): Steps {
+    yield;
+    const sweeps = this.#open(feature, column);
+    yield;
+    for (const sweep of sweeps) {
+      const visit = (from: number, to: number) => this.#sweep(sweep, column, best, from, to);
+      yield* inBlocks(this.#entries.count, visit, this.#criterion.width);
+    }
+    this.#partMissing(best);
+  }
+
+  /** Sorts the entries, and returns the sweeps that they need. */
+  #open(feature: number, column: RankedColumn): readonly Sweep[] {
     const entries = this.#entries;
     entries.sort();
     const { keys, count } = entries;
@@ -40,12 +79,12 @@ export class ThresholdScan {
     this.#negativeEnd = negativeEnd;
     this.#end = end;
     this.#feature = feature;
+    return end < count ? ALL_SWEEPS : PLAIN_SWEEPS;
+  }
 
-    this.#sweep(1, false, column, best);
-    this.#sweep(-1, false, column, best);
-    if (end === count) return;
-    this.#sweep(1, true, column, best);
-    this.#sweep(-1, true, column, best);
+  /** Tries the missing values against all others. */
+  #partMissing(best: Split): void {
+    if (this.#end === this.#entries.count) return;
     this.#beginSide(true);
     const gain = this.#criterion.gain();
     if (gain > best.score) this.#keep(best, gain, Number.POSITIVE_INFINITY, false);
@@ -58,20 +97,23 @@ export class ThresholdScan {
       this.#criterion.move(rows[index]);
   }
 
-  /** Moves the negative values upwards (`step` 1) or the positive ones downwards (`step` -1). */
-  #sweep(step: 1 | -1, takesMissing: boolean, column: RankedColumn, best: Split): void {
+  /** Makes the moves of a sweep from number `from` up to `to`, or to its end. */
+  #sweep(sweep: Sweep, column: RankedColumn, best: Split, from: number, to: number): void {
+    const { step, takesMissing } = sweep;
     const criterion = this.#criterion;
     const { rows, keys, count } = this.#entries;
     const first = step > 0 ? 0 : this.#end - 1;
     const stop = step > 0 ? this.#negativeEnd : this.#negativeEnd - 1;
-    if (first === stop) return;
+    const end = Math.min(to, (stop - first) * step);
+    if (from >= end) return;
     // What follows the last value: zero, else the nearest value of the other sign, else nothing.
     const hasOtherSign = stop >= 0 && stop < this.#end;
     const otherRank = hasOtherSign ? keys[stop] : -1;
     const lastNeighbour = count < criterion.rowCount ? column.zeroRank : otherRank;
 
-    this.#beginSide(takesMissing);
-    for (let index = first; index !== stop; index += step) {
+    if (from === 0) this.#beginSide(takesMissing);
+    for (let move = from; move < end; move++) {
+      const index = first + move * step;
       criterion.move(rows[index]);
       const rank = keys[index];
       const neighbour = index + step === stop ? lastNeighbour : keys[index + step];
