@@ -17,6 +17,15 @@ importers:
       '@changesets/cli':
         specifier: 2.31.1
         version: 2.31.1(@types/node@20.19.43)
+      '@coppice/conformance':
+        specifier: workspace:*
+        version: link:packages/conformance
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:packages/core
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:packages/serialization
       '@types/node':
         specifier: ^20.19.0
         version: 20.19.43
@@ -80,6 +89,13 @@ importers:
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../core-histogram
+    devDependencies:
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/conformance:
     dependencies:
@@ -226,9 +242,6 @@ importers:
         specifier: workspace:*
         version: link:../losses
     devDependencies:
-      '@coppice/conformance':
-        specifier: workspace:*
-        version: link:../conformance
       '@coppice/serialization':
         specifier: workspace:*
         version: link:../serialization

@@ -3,8 +3,8 @@ import { conformanceChecks } from '@coppice/conformance';
 import { dataset } from '@coppice/core';
 import { save } from '@coppice/serialization';
 import { describe, expect, test } from 'vitest';
-import { requireTool } from '../../../test/support/needs.js';
-import { seeded } from '../../../test/support/random.js';
+import { requireTool } from './needs.js';
+import { seeded } from './random.js';
 
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 export const sum = (values) => [...values].reduce((total, value) => total + value, 0);

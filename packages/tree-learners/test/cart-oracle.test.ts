@@ -1,9 +1,15 @@
-import { dataset, goesLeft, sparseMatrix } from '@coppice/core';
+import { dataset, goesLeft, runStepsSync, sparseMatrix, takeRows } from '@coppice/core';
 import { cart, pruningPath, randomForest } from '@coppice/tree-learners';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import {
+  askScikitLearn,
+  expectClose,
+  expectSameBytes,
+  sum,
+  times,
+} from '../../../test/support/learners.js';
 import { seeded } from '../../../test/support/random.js';
-import { askScikitLearn, expectClose, expectSameBytes, sum, times } from './support.js';
 
 const KINDS = [
   { criterion: 'gini', width: 2 },
@@ -148,6 +154,20 @@ test('sparse and dense rows give the same trees', () => {
     ]) {
       expectSameBytes(learner.fitSync(sparse), learner.fitSync(data));
     }
+  }
+});
+
+test('nodes that are large enough to be scanned in steps split as small ones do', () => {
+  for (const [seed, kind] of KINDS.entries()) {
+    const { data } = randomProblem(seed, kind);
+    const copies = Math.ceil(90000 / kind.width / data.rowCount);
+    const rows = Uint32Array.from(times(copies * data.rowCount, (row) => row % data.rowCount));
+    const learner = cart({ criterion: kind.criterion, alpha: 0, maxDepth: 1 });
+    const [small, large] = [data, runStepsSync(takeRows(data, rows))].map((it) =>
+      learner.fitSync(it),
+    );
+    expectClose(large.trees[0].gain, [copies * small.trees[0].gain[0]]);
+    expectClose(large.predictRaw(data), small.predictRaw(data));
   }
 });
 

@@ -3,7 +3,6 @@ import { evaluate } from '@coppice/losses';
 import { load, save } from '@coppice/serialization';
 import { cart, pruningPath, randomForest } from '@coppice/tree-learners';
 import { describe, expect, test } from 'vitest';
-import { seeded } from '../../../test/support/random.js';
 import {
   describeConformance,
   expectClose,
@@ -15,7 +14,8 @@ import {
   twoClasses,
   waves,
   wavesData,
-} from './support.js';
+} from '../../../test/support/learners.js';
+import { seeded } from '../../../test/support/random.js';
 
 describeConformance('cart', cart());
 describeConformance('randomForest', randomForest({ trees: 20 }), { largeRowCount: 500 });

@@ -19,7 +19,7 @@ import {
   twoClasses,
   waves,
   wavesData,
-} from './support.js';
+} from '../../../test/support/learners.js';
 
 const codecs = [voteModelCodec()];
 const stump = cart({ maxDepth: 1, alpha: 0 });
