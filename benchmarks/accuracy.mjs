@@ -50,17 +50,36 @@ const { values: flags, positionals } = parseArgs({
 });
 const learner = gbdt(flags['like-lightgbm'] ? LIGHTGBM_DEFAULTS : {});
 const results = [];
-printHead(['Data', 'Coppice', 'LightGBM', 'XGBoost', 'LightGBM tuned', 'Ratio to tuned', 'Seconds']);
+printHead([
+  'Data',
+  'Coppice',
+  'LightGBM',
+  'XGBoost',
+  'LightGBM tuned',
+  'Ratio to tuned',
+  'Seconds',
+]);
 for (const [name, target, lightgbm, xgboost, tuned] of PEER_LOSSES) {
   if (positionals.length > 0 && !positionals.includes(name)) continue;
   const { train, test } = splitRows(await readSet(`${name}.csv.gz`, { target }));
   const { result: model, seconds } = await timed(() => learner.fit(train));
   const loss = testLoss(model, test);
   results.push({ loss, lightgbm, xgboost, tuned, seconds });
-  printRow([name, short(loss, 5), lightgbm, xgboost, tuned, (loss / tuned).toFixed(3), seconds.toFixed(1)]);
+  printRow([
+    name,
+    short(loss, 5),
+    lightgbm,
+    xgboost,
+    tuned,
+    (loss / tuned).toFixed(3),
+    seconds.toFixed(1),
+  ]);
 }
-const medianRatio = (peer) => median(results.map((result) => result.loss / result[peer])).toFixed(3);
+const medianRatio = (peer) =>
+  median(results.map((result) => result.loss / result[peer])).toFixed(3);
 const wins = results.filter(({ loss, lightgbm, xgboost }) => loss < Math.min(lightgbm, xgboost));
 console.log(`\nBelow both peers' defaults on ${wins.length} of ${results.length}.`);
-console.log(`Median ratio to LightGBM: ${medianRatio('lightgbm')}; to tuned LightGBM: ${medianRatio('tuned')}.`);
+console.log(
+  `Median ratio to LightGBM: ${medianRatio('lightgbm')}; to tuned LightGBM: ${medianRatio('tuned')}.`,
+);
 console.log(`Longest fit: ${Math.max(...results.map((result) => result.seconds)).toFixed(1)} s.`);

@@ -35,14 +35,14 @@ async function nodeLinkFlags(platform) {
 }
 
 /** Builds the addon for `platform` with a compiler that targets it. */
-export async function buildAddon({ name, compiler, platform, output }) {
+export async function buildAddon({ name, compiler, platform, output, mode = ['-O3'] }) {
   await build({
     name,
     compiler,
     sources: [...kernelSources(), 'native/binding/addon.cc'],
     flags: [
       ...COMMON_FLAGS,
-      '-O3',
+      ...mode,
       '-fPIC',
       '-pthread',
       '-DNAPI_VERSION=8',
@@ -52,7 +52,7 @@ export async function buildAddon({ name, compiler, platform, output }) {
       `-isystem${dirname(require.resolve('node-addon-api'))}`,
       `-isystem${headers.include_dir}`,
     ],
-    linkFlags: ['-shared', '-pthread', ...(await nodeLinkFlags(platform))],
+    linkFlags: ['-shared', '-pthread', ...mode, ...(await nodeLinkFlags(platform))],
     output,
   });
 }

@@ -34,8 +34,8 @@ const MOST_THREADS = 256;
  * Counts threads for this process. More threads than processors would only wait for each other, so
  * even an explicit request is capped there; the default also keeps within a container's quota.
  */
-export function threadCounter(): (asked?: number) => number {
+export function threadCounter(quota = cpuQuota()): (asked?: number) => number {
   const processors = Math.min(availableParallelism(), MOST_THREADS);
-  const allowed = Math.max(Math.round(cpuQuota()), 1);
+  const allowed = Math.max(Math.round(quota), 1);
   return (asked) => Math.min(asked ?? allowed, processors);
 }

@@ -34,7 +34,11 @@ function rethrow(error: unknown): never {
   throw status === undefined ? error : kernelError(status, message);
 }
 
-function openSession(addon: Addon, { threads, instructions, heldBytes }: SessionOptions): Session {
+/** Opens a session of an addon, with exactly the threads and instructions given. */
+export function openSession(
+  addon: Addon,
+  { threads, instructions, heldBytes }: SessionOptions,
+): Session {
   const handle = addon.open(threads, INSTRUCTION_SETS.indexOf(instructions), heldBytes);
   return {
     call(operation, ...args) {

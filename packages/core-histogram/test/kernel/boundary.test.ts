@@ -1,0 +1,148 @@
+import { CoppiceError, packTrees, runStepsSync } from '@coppice/core';
+import {
+  BinnedTables,
+  computeDerivatives,
+  drawRows,
+  measureImportance,
+  sumChances,
+} from '@coppice/core-histogram';
+import { expect, test } from 'vitest';
+import { seeded } from '../../../../test/support/random.js';
+import { matrixArguments, treeArguments } from '../../src/kernel.js';
+import { addon, makeProblem, toMatrix, withKernel } from './support.js';
+
+const ROW_COUNT = 60;
+
+function* useEveryOperation(kernel, layout) {
+  const problem = makeProblem(
+    ['continuous', 'category', 'mostlyZero', 'withMissing'],
+    ROW_COUNT,
+    1,
+  );
+  const table = toMatrix(problem.rows, layout);
+  const [scores, importance, targets] = [0, 0, 1].map((value) =>
+    new Float64Array(ROW_COUNT).fill(value),
+  );
+  const leaves = new Uint32Array(ROW_COUNT);
+  const rule = { factor: 1, floor: 0.5 };
+  yield* computeDerivatives(
+    kernel,
+    { name: 'logistic', targets, weights: targets },
+    scores,
+    problem.pairs.slice(),
+  );
+  yield* measureImportance(kernel, problem.pairs, 'gradient', importance);
+  yield* sumChances(kernel, importance, rule);
+  const rows = yield* drawRows(
+    kernel,
+    { rule, seed: 1, importance, pairs: problem.pairs },
+    leaves.slice(),
+  );
+
+  const binned = yield* BinnedTables.create(kernel, problem.columns, [table, table], {
+    maxBins: 16,
+  });
+  const constraints = {
+    features: Uint32Array.of(0, 1, 2, 3),
+    monotone: Int32Array.of(1, 0, 0, 0),
+    interactions: [
+      [0, 1],
+      [1, 2, 3],
+    ],
+  };
+  const tree = yield* binned.grow(problem.pairs, rows, { maxLeaves: 8, ...constraints }, leaves);
+  yield* binned.route(1, tree, leaves);
+  yield* binned.addTrees(scores, [tree], 1, leaves);
+
+  const packed = packTrees([tree, tree]);
+  const leafArrays = [packed.leafWidths, packed.outputs, packed.leafValues];
+  kernel.session.call('loadForest', 4, Float64Array.of(0), ...treeArguments(packed), ...leafArrays);
+  kernel.session.call('scoreRows', ...matrixArguments(table, 0, ROW_COUNT), scores, 2);
+  kernel.session.call('scoreRow', new Float64Array(4), new Float64Array(1));
+}
+
+const copyOf = (value) => (ArrayBuffer.isView(value) ? value.slice() : value);
+
+/** The calls of a correct use, with their arguments as they were before each call. */
+function recordCalls(layout) {
+  return withKernel({}, (kernel) => {
+    const calls = [];
+    const { call } = kernel.session;
+    kernel.session.call = (...args) => {
+      calls.push(args.map(copyOf));
+      return call(...args);
+    };
+    runStepsSync(useEveryOperation(kernel, layout));
+    return calls;
+  });
+}
+
+// Sizes stay small enough that an accepted one does not merely take long.
+const ODD_NUMBERS = [-1, 0, 1, 2, 3, 0.5, 59, 61, 300, 70_000, 2 ** 32, Number.NaN, Infinity];
+
+function spoil(value, { integer }) {
+  const odd = ODD_NUMBERS[integer(ODD_NUMBERS.length)];
+  if (!ArrayBuffer.isView(value)) return integer(8) === 0 ? new Uint32Array(3) : odd;
+  const changes = [
+    () => value.slice(1),
+    () => value.constructor.from([...value, odd]),
+    () => value.slice().reverse(),
+    () => new Int32Array(value),
+    () => undefined,
+    () => value.slice().fill(odd),
+    () => value.slice().fill(odd, integer(value.length)),
+    () => (value.length > 0 ? value.with(integer(value.length), odd) : odd),
+  ];
+  return changes[integer(changes.length)]();
+}
+
+test.each(['float32', 'sparse'])(
+  'spoilt, repeated and skipped calls on %s rows only ever fail cleanly',
+  (layout) => {
+    const calls = recordCalls(layout);
+    const random = seeded(3);
+    const refusing = new Set();
+    for (let trial = 0; trial < 2500; trial++) {
+      const script = calls.map((args) => args.map(copyOf));
+      const victim = script[random.integer(script.length)];
+      const position = 1 + random.integer(victim.length - 1);
+      if (trial % 10 === 0) script.splice(random.integer(script.length), random.integer(2), victim);
+      else victim[position] = spoil(victim[position], random);
+      withKernel({}, ({ session }) => {
+        for (const args of script) {
+          try {
+            session.call(...args);
+          } catch (error) {
+            if (!(error instanceof CoppiceError)) throw error;
+            if (args === victim) refusing.add(args[0]);
+          }
+        }
+      });
+    }
+    expect(refusing).toEqual(new Set(calls.map(([operation]) => operation)));
+  },
+);
+
+test('the addon takes only its own open, idle handles', async () => {
+  const handle = addon.open(1, 0, 0);
+  const pairs = new Float64Array(2);
+  const args = ['measureImportance', pairs, 0, new Float64Array(1)];
+  expect(() => addon.call({}, ...args)).toThrow('closed');
+  expect(() => addon.open(0, 0, 0)).toThrow('threads');
+  const running = addon.callInBackground(handle, ...args);
+  expect(() => addon.call(handle, ...args)).toThrow('busy');
+  addon.close(handle);
+  await running.catch((error) => expect(error.message).toMatch('aborted'));
+  expect(() => addon.call(handle, ...args)).toThrow('closed');
+});
+
+test('a matrix that is transferred while it is binned is refused', () => {
+  const problem = makeProblem(['continuous'], 50, 1);
+  const table = toMatrix(problem.rows);
+  withKernel({}, (kernel) => {
+    const steps = BinnedTables.create(kernel, problem.columns, [table], { maxBins: 8 });
+    steps.next();
+    structuredClone(table.values.buffer, { transfer: [table.values.buffer] });
+    expect(() => runStepsSync(steps)).toThrow('transferred');
+  });
+});
