@@ -27,6 +27,12 @@ export * from './data/targets.js';
 export { CoppiceError, describeList, describeValue, type ErrorCode } from './errors.js';
 export * from './math.js';
 export * from './options.js';
+export { fitPreprocessor, type PreprocessorOptions } from './preprocess/fit.js';
+export {
+  type PreparedColumn,
+  type Preprocessor,
+  readPreprocessor,
+} from './preprocess/preprocessor.js';
 export * from './random.js';
 export * from './steps.js';
 export * from './trees/packed-trees.js';
