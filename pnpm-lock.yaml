@@ -208,6 +208,8 @@ importers:
         specifier: ^5.5.3
         version: 5.5.3
 
+  packages/linalg: {}
+
   packages/losses:
     dependencies:
       '@coppice/core':
@@ -238,6 +240,9 @@ importers:
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../core-histogram
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses

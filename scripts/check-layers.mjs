@@ -6,7 +6,7 @@ import { ROOT } from './support/workspace.mjs';
 
 const LAYERS = {
   contracts: ['core'],
-  kernels: ['core-histogram'],
+  kernels: ['core-histogram', 'linalg'],
   parts: ['losses', 'boosting', 'serialization', 'io'],
   methods: ['tree-learners'],
   tools: ['conformance'],

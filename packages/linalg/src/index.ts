@@ -1,0 +1,4 @@
+export { cholesky, solveRidge, solveUpper, solveUpperTransposed } from './cholesky.js';
+export { NormalEquations } from './normal-equations.js';
+export { UpdatingQr } from './updating-qr.js';
+export { addScaled, dot } from './vectors.js';
