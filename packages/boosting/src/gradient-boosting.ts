@@ -2,6 +2,7 @@ import {
   type BaseLearner,
   type Capabilities,
   CoppiceError,
+  type Dataset,
   defineLearner,
   type Model,
   type Steps,
@@ -45,6 +46,16 @@ function recipeOf(options: BoostingOptions): Recipe {
   };
 }
 
+/** With `rounds` omitted, each base learner may have a better place to start its search. */
+function startingRecipe(options: BoostingOptions, data: Dataset): Recipe {
+  const recipe = recipeOf(options);
+  if (options.rounds !== undefined) return recipe;
+  return {
+    ...recipe,
+    learners: recipe.learners.map((learner) => learner.searchStart?.(data) ?? learner),
+  };
+}
+
 function sharedCapabilities(learners: readonly BaseLearner[]): Capabilities {
   const all = (name: keyof Capabilities) => learners.every((learner) => learner.capabilities[name]);
   return {
@@ -85,7 +96,7 @@ function describeRequest(options: BoostingOptions): string {
 
 /** The boosting loop, for a method that builds its own loss and base learner from flat options. */
 export function* trainBoosting(training: Training, options: BoostingOptions): Steps<Model> {
-  const open = recipeOf(options);
+  const open = startingRecipe(options, training.data);
   const request = describeRequest(options);
   const plan = training.resume
     ? readPlan(openState(training.resume).field('plan'))

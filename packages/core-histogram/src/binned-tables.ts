@@ -20,6 +20,14 @@ export interface BinSettings {
   readonly minCategoryRows?: number;
 }
 
+/** What the work of growing a tree follows from. */
+interface TableSize {
+  readonly rowCount: number;
+  readonly binCount: number;
+  /** In dense histogram updates. */
+  readonly updatesPerRow: number;
+}
+
 type TreeArrays = [
   Uint32Array,
   Float64Array,
@@ -52,18 +60,11 @@ function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: num
 /** Tables binned alike inside the kernel. Trees grow on the first, and route the rows of any. */
 export class BinnedTables {
   readonly #kernel: Kernel;
-  readonly #valuesPerRow: number;
-  readonly #slotCount: number;
-  readonly #rowCount: number;
+  readonly #size: TableSize;
 
-  private constructor(kernel: Kernel, train: Matrix, maxBins: number) {
+  private constructor(kernel: Kernel, size: TableSize) {
     this.#kernel = kernel;
-    this.#valuesPerRow = valuesPerRow(train);
-    this.#slotCount = Math.min(
-      train.columnCount * Math.min(maxBins, train.rowCount),
-      train.values.length,
-    );
-    this.#rowCount = train.rowCount;
+    this.#size = size;
   }
 
   /** Chooses bins from the first of `tables` and bins them all. A kernel can do this once. */
@@ -79,21 +80,27 @@ export class BinnedTables {
     kernel.session.call('beginSample', train.rowCount, train.columnCount);
     yield* feed(kernel, train, 'sampleRows');
     const cost = 15 * train.values.length + 500 * train.columnCount;
-    yield* kernel.run(cost, 'chooseBins', maxBins, minSparseBinRows, minCategoryRows, levelCounts);
+    const args = [maxBins, minSparseBinRows, minCategoryRows, levelCounts];
+    const [[binCount, updatesPerRow]] = (yield* kernel.run(
+      cost,
+      'chooseBins',
+      ...args,
+    )) as Float64Array[];
     for (const [index, table] of tables.entries()) {
       const isSparse = Number(table.layout === 'sparse');
       yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
       yield* feed(kernel, table, 'binRows', index);
     }
-    return new BinnedTables(kernel, train, maxBins);
+    return new BinnedTables(kernel, { rowCount: train.rowCount, binCount, updatesPerRow });
   }
 
   /** Roughly the nanoseconds that growing a tree takes. It follows from sizes alone. */
   growCost({ maxLeaves, minLeafRows = 1 }: GrowSettings): number {
-    const leaves = Math.max(Math.min(maxLeaves, Math.floor(this.#rowCount / minLeafRows)), 1);
+    const { rowCount, binCount, updatesPerRow } = this.#size;
+    const leaves = Math.max(Math.min(maxLeaves, Math.floor(rowCount / minLeafRows)), 1);
     const depth = 32 - Math.clz32(leaves);
-    const rowCost = (1 + depth / 3) * 0.6 * this.#valuesPerRow + depth + 4;
-    return this.#rowCount * rowCost + leaves * (this.#slotCount + 2000) + 20000;
+    const rowCost = (1 + depth / 4) * 0.5 * updatesPerRow + depth + 4;
+    return rowCount * rowCost + leaves * (1.5 * binCount + 1500) + 60000;
   }
 
   /**

@@ -17,8 +17,8 @@ export interface Fold extends Sample {
 const FOLD_COUNT = 5;
 /** Validation rows, over all folds, beyond which a curve is smooth enough. */
 const ENOUGH_VALIDATION_ROWS = 4000;
-const MOST_REPEATS = 3;
-const REPEATED_BELOW_ROWS = 1500;
+const MOST_REPEATS = 2;
+const REPEATED_BELOW_ROWS = 1000;
 /** A larger table holds out a smaller share, but never less than this one. */
 const LEAST_HELD_SHARE = 0.1;
 const AMPLE_VALIDATION_ROWS = 50000;

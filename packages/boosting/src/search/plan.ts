@@ -21,13 +21,15 @@ export type Plan = {
 
 /** The rate of a fit with a given number of rounds, and of the search among variants. */
 export const USUAL_RATE = 0.1;
-const SMALLEST_RATE = 0.01;
+const SMALLEST_RATE = 0.02;
 const MOST_ROUNDS = 10000;
 const ROUNDS_WITHOUT_VALIDATION = 100;
 /** Budgets are estimated nanoseconds that follow from sizes, never from a clock. */
 const SEARCH_BUDGET = 4e9;
 const FINAL_BUDGET = 2e9;
 const FEWEST_ROUNDS_ALLOWED = 1000;
+/** All rows bear somewhat more rounds than the four fifths that a fold fits. */
+const ROUNDS_FOR_ALL_ROWS = 1.1;
 
 /** The learner that a plan's choices lead to. */
 export function chosenLearner(
@@ -161,5 +163,6 @@ export function* makePlan(
   const slower = { ...best.recipe, learningRate: rate };
   const { curve } =
     rate === learningRate ? best : yield* runTrial(slower, folds, training, finalLimits);
-  return { ...chosen, rounds: curve.bestRounds, curve: Float64Array.from(curve.values) };
+  const allRounds = Math.round(ROUNDS_FOR_ALL_ROWS * curve.bestRounds);
+  return { ...chosen, rounds: allRounds, curve: Float64Array.from(curve.values) };
 }

@@ -4,6 +4,9 @@ import { Curve } from '../loop/curve.js';
 import type { Recipe } from '../options.js';
 import type { Fold } from './folds.js';
 
+/** Of all that boosting has gained so far. */
+const NEGLIGIBLE_SHARE = 5e-5;
+
 /** When a trial ends. */
 export interface TrialLimits {
   readonly patience: number;
@@ -33,6 +36,14 @@ function* measureFolds(boosters: readonly Booster[]): Steps<number> {
   return sum / rowCount;
 }
 
+/** On clean data a curve can creep down for ever, by amounts that no longer matter. */
+function hasLevelledOff(curve: Curve, patience: number): boolean {
+  const earlier = curve.values.length - patience;
+  if (earlier < 1) return false;
+  const latestGain = curve.lossAt(earlier) - curve.bestLoss;
+  return latestGain <= NEGLIGIBLE_SHARE * (curve.lossAt(1) - curve.bestLoss);
+}
+
 /** Boosts all folds in step, until their mean metric stops improving. */
 export function* runTrial(
   recipe: Recipe,
@@ -50,7 +61,11 @@ export function* runTrial(
     const curve = new Curve(boosters[0].metric);
     const roundCost = boosters.reduce((sum, booster) => sum + booster.roundCost, 0);
     const rounds = limits.mostRounds(roundCost);
-    while (curve.values.length < rounds && !curve.isStale(limits.patience)) {
+    while (
+      curve.values.length < rounds &&
+      !curve.isStale(limits.patience) &&
+      !hasLevelledOff(curve, limits.patience)
+    ) {
       for (const booster of boosters) yield* booster.advance();
       const value = yield* measureFolds(boosters);
       curve.add(value);

@@ -10,7 +10,8 @@ namespace {
 // Beyond this, the count would leave a Hessian too few bits of their shared word.
 constexpr uint32_t kMostRows = (1u << 28) - 1;
 constexpr uint32_t kMostFeatures = 1u << 26;
-constexpr uint64_t kMostBins = INT32_MAX;
+constexpr double kMostBins = INT32_MAX;
+constexpr double kSparseUpdateCost = 3;
 
 void giveTree(const GrownTree& tree, Call& call) {
   call.give(tree.feature);
@@ -55,12 +56,16 @@ void Session::chooseBins(Call& call) {
 
   std::vector<FeatureBins> bins = sample_->chooseBins(levelCounts, options, machine_);
   sample_.reset();
-  uint64_t binCount = 0;
+  // The work of a histogram, from the bins alone, so that it is the same for any layout or machine.
+  double binCount = 0;
+  double updatesPerRow = 0;
   for (const FeatureBins& feature : bins) {
-    binCount += feature.binCount();
+    binCount += feature.commonShare < 1 ? feature.binCount() : 0;
+    updatesPerRow += std::min(kSparseUpdateCost * (1 - feature.commonShare), 1.0);
   }
-  if (call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins"))
-    bins_ = std::move(bins);
+  if (!call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins")) return;
+  bins_ = std::move(bins);
+  call.give(std::vector{binCount, updatesPerRow});
 }
 
 void Session::beginTable(Call& call) {

@@ -76,6 +76,8 @@ export interface BaseLearner<Step extends SavedData = SavedData> {
   readonly capabilities: Capabilities;
   /** Does the work that all rounds share, such as binning. */
   prepare(tables: BoostingTables): Steps<StepFitter<Step>>;
+  /** Where the search begins when `rounds` is omitted, if not at this learner itself. */
+  searchStart?(train: Dataset): BaseLearner<Step>;
   /**
    * Other ways to fill in the options that the user left open, for when `rounds` is omitted. The
    * search goes through the stages from 0 until this returns undefined, and asks each stage of the

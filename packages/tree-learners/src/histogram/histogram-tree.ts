@@ -6,7 +6,7 @@ import {
   type OpenOptions,
   settleOptions,
 } from './options.js';
-import { varyOptions } from './variants.js';
+import { startOptions, varyOptions } from './variants.js';
 
 /** `given` is what the user set, and `current` adds what the search has chosen so far. */
 function makeLearner(given: OpenOptions, current: OpenOptions): BaseLearner<TreeStep> {
@@ -14,8 +14,11 @@ function makeLearner(given: OpenOptions, current: OpenOptions): BaseLearner<Tree
     name: 'histogramTree',
     capabilities: { missingValues: true, categories: true, sparse: true },
     prepare: (tables) => TreeFitter.create(tables, settleOptions(current, tables.train.rowCount)),
+    searchStart: (train) => makeLearner(given, startOptions(given, train.rowCount)),
     variants: (train, stage) =>
-      varyOptions(given, current, train, stage)?.map((varied) => makeLearner(given, varied)),
+      varyOptions(given, current, train.rowCount, stage)?.map((varied) =>
+        makeLearner(given, varied),
+      ),
   };
 }
 
