@@ -6,11 +6,16 @@ import { seeded } from './random.mjs';
 
 const FOLDER = resolve(import.meta.dirname, '../..', process.env.COPPICE_DATA ?? '../shared/data');
 
-/** Reads one of the real data sets. */
-export function readSet(name, options) {
+/** The path of one of the real data sets. */
+export function dataPath(name) {
   const path = join(FOLDER, name);
   if (!existsSync(path)) throw new Error(`${name} is not in the folder named by COPPICE_DATA.`);
-  return readDataset(path, options);
+  return path;
+}
+
+/** Reads one of the real data sets. */
+export function readSet(name, options) {
+  return readDataset(dataPath(name), options);
 }
 
 /** Row i is a test row when the i-th draw of mulberry32(seed) is below `testShare`. */
