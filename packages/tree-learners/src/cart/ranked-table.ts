@@ -38,6 +38,18 @@ function sortableWord(value: number, half: 'high' | 'low'): number {
   return half === 'high' ? word | SIGN_BIT : word;
 }
 
+/** Sorts the rows of `entries` by their cells, none of which is NaN. Equals keep their order. */
+export function* sortByValue(entries: Entries, cells: Float64Array): Steps {
+  for (const half of ['low', 'high'] as const) {
+    const { rows, keys } = entries;
+    yield* inBlocks(entries.count, (from, to) => {
+      for (let index = from; index < to; index++)
+        keys[index] = sortableWord(cells[rows[index]], half);
+    });
+    entries.sort();
+  }
+}
+
 /** Ranks one column's cells into `ranks`. Cells that it is not given are zeros. */
 function* rankCells(
   cells: Float64Array,
@@ -48,14 +60,7 @@ function* rankCells(
   for (let cell = 0; cell < cells.length; cell++) {
     if (cells[cell] < 0 || cells[cell] > 0) entries.rows[entries.count++] = cell;
   }
-  for (const half of ['low', 'high'] as const) {
-    const { rows, keys } = entries;
-    yield* inBlocks(entries.count, (from, to) => {
-      for (let index = from; index < to; index++)
-        keys[index] = sortableWord(cells[rows[index]], half);
-    });
-    entries.sort();
-  }
+  yield* sortByValue(entries, cells);
   const values: number[] = [];
   let zeroRank = -1;
   yield* inBlocks(entries.count, (from, to) => {
