@@ -11,6 +11,7 @@
 #include "growth/grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
+#include "support/sharing_judge.h"
 
 namespace coppice {
 
@@ -61,6 +62,7 @@ class Session {
   std::vector<std::unique_ptr<BinnedTable>> tables_;
   RowPartition partition_;
   std::optional<Grower> grower_;
+  SharingJudge judge_;
 
   size_t featureCount_ = 0;
   size_t outputCount_ = 0;

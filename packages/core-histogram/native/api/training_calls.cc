@@ -105,7 +105,8 @@ void Session::growTree(Call& call) {
     return;
 
   if (!grower_) grower_.emplace(table, partition_, machine_);
-  const std::optional<GrownTree> tree = grower_->grow(pairs, rows, options, leafOfRow);
+  const std::optional<GrownTree> tree =
+      judge_.run(machine_.pool, [&] { return grower_->grow(pairs, rows, options, leafOfRow); });
   if (!tree) {
     call.fail(Status::kDiverged, "A gradient or Hessian is not finite, or a Hessian is negative.");
     return;

@@ -69,10 +69,7 @@ bool readArgument(const Napi::Value& value, Argument& argument) {
 struct Request {
   Handle* handle = nullptr;
   std::string operation;
-  std::array<Argument, kMostArguments> storage;
-  size_t count = 0;
-
-  std::span<Argument> arguments() { return std::span(storage).first(count); }
+  std::vector<Argument> arguments;
 
   // Returns what is wrong, or null.
   const char* read(const Napi::CallbackInfo& info) {
@@ -82,8 +79,9 @@ struct Request {
     if (!info[1].IsString() || info.Length() > kMostArguments + 2)
       return "The kernel call is malformed.";
     operation = info[1].As<Napi::String>();
-    for (count = 0; count + 2 < info.Length(); count++) {
-      if (!readArgument(info[count + 2], storage[count]))
+    arguments.resize(info.Length() - 2);
+    for (size_t index = 0; index < arguments.size(); index++) {
+      if (!readArgument(info[index + 2], arguments[index]))
         return "A kernel argument has the wrong type.";
     }
     return nullptr;
@@ -134,7 +132,7 @@ class BackgroundCall : public Napi::AsyncWorker {
       : Napi::AsyncWorker(info.Env(), "coppice"),
         request_(std::move(request)),
         session_(request_.handle->session),
-        call_(request_.arguments()),
+        call_(request_.arguments),
         deferred_(info.Env()) {
     // The handle and the arrays must stay alive until the call ends.
     for (size_t index = 0; index < info.Length(); index++) {
@@ -200,7 +198,7 @@ Napi::Value open(const Napi::CallbackInfo& info) {
 Napi::Value callNow(const Napi::CallbackInfo& info) {
   Request request;
   if (const char* problem = request.read(info)) return refuse(info.Env(), problem);
-  Call call(request.arguments());
+  Call call(request.arguments);
   runGuarded(*request.handle->session, request.operation, call);
   if (call.isOk()) return makeResults(info.Env(), call);
   makeError(info.Env(), call.status(), call.message()).ThrowAsJavaScriptException();

@@ -20,7 +20,9 @@ class HistogramBuilder {
       : store_(store),
         machine_(machine),
         accumulators_(machine.pool.size()),
-        cursors_(machine.pool.size()) {}
+        cursors_(machine.pool.size()),
+        copies_(machine.pool.size()),
+        totals_(machine.pool.size()) {}
 
   // Fills `histogram` for the usable features, and returns the node's total. On the thread that
   // builds each part it calls visitPart(share, total, forEachFeature). Calling
@@ -28,18 +30,21 @@ class HistogramBuilder {
   // visit(feature, slots) while they are still in the cache.
   template <class VisitPart>
   Sums build(const HistogramSource& source, Sums* histogram, const VisitPart& visitPart) {
-    const size_t rowShares = rowSharesFor(source.rows.size);
-    const Sums sharedTotal = rowShares > 1 ? addDenseByRows(source, histogram, rowShares) : Sums{};
+    const size_t work =
+        source.rows.size * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
+    const bool isShared = work >= kLeastSharedWork && machine_.pool.isSharing();
+    const size_t rowShares = rowSharesFor(source.rows.size, isShared);
+    const Sums sharedTotal = rowShares > 0 ? addDenseByRows(source, histogram, rowShares) : Sums{};
     const std::vector<Part>& parts = store_.parts();
     Sums nodeTotal{};
     auto buildPart = [&](size_t index, size_t share) {
       const Part& part = parts[index];
       Sums total = sharedTotal;
-      if (rowShares == 1) clear(source, part.denseFeatures, histogram);
+      if (rowShares == 0) clear(source, part.denseFeatures, histogram);
       clear(source, part.sparseFeatures, histogram);
-      if (rowShares == 1 || !part.sparseFeatures.empty()) {
+      if (rowShares == 0 || !part.sparseFeatures.empty()) {
         BlockQueue queue(source.partition, source.rows, share, nullptr);
-        total = accumulate(share, source, part, rowShares == 1, queue, histogram);
+        total = accumulate(share, source, part, rowShares == 0, queue, histogram);
       }
       if (index == 0) nodeTotal = total;
       visitPart(share, total, [&](const auto& visit) {
@@ -55,27 +60,25 @@ class HistogramBuilder {
         buildPart(index, share);
       }
     };
-    const size_t work =
-        source.rows.size * store_.updatesPerRow() + kWorkPerSlot * store_.slotCount();
-    machine_.pool.run(threads, buildShare, work >= kLeastSharedWork);
+    machine_.pool.run(threads, buildShare, isShared);
     return nodeTotal;
   }
 
  private:
   // Work is counted in histogram updates.
   static constexpr size_t kWorkPerSlot = 4;
-  static constexpr size_t kLeastSharedWork = 6000;
+  static constexpr size_t kLeastSharedWork = 10000;
   static constexpr size_t kRowsPerShare = 2048;
 
   // Threads that share out the features of a short row would each fetch all of it. They share out
-  // the rows instead, once these are enough to pay for merging their histograms.
-  size_t rowSharesFor(size_t rowCount) const {
-    const bool isShortRow = store_.rowBytes() < kCacheLine * machine_.pool.size();
-    if (store_.allDense().tiles.empty() || !isShortRow) return 1;
+  // the rows instead, once these are enough to pay for merging their histograms. 0 means that the
+  // dense features are built part by part.
+  size_t rowSharesFor(size_t rowCount, bool isShared) const {
+    const size_t threads = machine_.pool.size();
+    if (store_.allDense().tiles.empty() || store_.rowBytes() >= kCacheLine * threads) return 0;
+    if (!isShared) return 1;
     const size_t slotsPerFeature = store_.denseSlotCount() / store_.allDense().denseFeatures.size();
-    const size_t shares =
-        machine_.pool.sharesFor(rowCount, std::max(kRowsPerShare, 8 * slotsPerFeature));
-    return shares == machine_.pool.size() ? shares : 1;
+    return rowCount >= threads * std::max(kRowsPerShare, 8 * slotsPerFeature) ? threads : 0;
   }
 
   Sums accumulate(size_t share, const HistogramSource& source, const Part& part, bool withDense,
@@ -105,8 +108,6 @@ class HistogramBuilder {
 
   // Share 0 adds to `histogram`, and the others to copies that `finishPart` merges into it.
   Sums addDenseByRows(const HistogramSource& source, Sums* histogram, size_t shares) {
-    copies_.resize(shares);
-    std::vector<Sums> totals(shares);
     for (ShardCursor& cursor : cursors_) {
       cursor.next.store(0, std::memory_order_relaxed);
     }
@@ -115,11 +116,11 @@ class HistogramBuilder {
       Sums* target = share == 0 ? histogram : copies_[share].data();
       clear(source, store_.allDense().denseFeatures, target);
       BlockQueue queue(source.partition, source.rows, share, cursors_.data());
-      totals[share] = accumulate(share, source, store_.allDense(), true, queue, target);
+      totals_[share] = accumulate(share, source, store_.allDense(), true, queue, target);
     });
     Sums total{};
-    for (const Sums& part : totals) {
-      total += part;
+    for (size_t share = 0; share < shares; share++) {
+      total += totals_[share];
     }
     return total;
   }
@@ -171,6 +172,7 @@ class HistogramBuilder {
   std::vector<Accumulator<Sums>> accumulators_;
   std::vector<ShardCursor> cursors_;
   std::vector<Buffer<Sums>> copies_;
+  std::vector<Sums> totals_;
 };
 
 }  // namespace coppice

@@ -9,7 +9,7 @@ namespace coppice {
 namespace {
 
 constexpr size_t kRowsPerShard = 2048;
-constexpr size_t kLeastSharedRows = 1024;
+constexpr size_t kLeastSharedRows = 2048;
 // Enough runs that a table sorted by some feature still splits evenly over the shards.
 constexpr size_t kRunsPerShard = 16;
 // The columns of a table this short stay in the cache.

@@ -8,6 +8,7 @@ namespace coppice {
 namespace {
 
 constexpr size_t kBlockRows = 256;
+constexpr size_t kLevelsBetweenSweeps = 6;
 constexpr size_t kWalksPerShare = 1 << 15;
 
 }  // namespace
@@ -28,27 +29,34 @@ void RowWalker::addTree(const ScoredTree& tree) {
   leafValues_.insert(leafValues_.end(), tree.leafValues.begin(), tree.leafValues.end());
 
   // The children of split s are the nodes 2s + 1 and 2s + 2 after the root.
-  auto makeNode = [&](int32_t link) {
-    if (link < 0) return Node{0, 0, kLeaf + firstValue + static_cast<uint32_t>(~link) * tree.width};
-    const auto split = static_cast<uint32_t>(link);
+  auto addNode = [&](int32_t link) {
+    const auto index = static_cast<uint32_t>(link < 0 ? ~link : link);
+    valuesAt_.push_back(firstValue + index * tree.width);
+    if (link < 0) {
+      const auto zeroInput = static_cast<uint32_t>(2 * used_.features.size());
+      nodes_.push_back({0, zeroInput, static_cast<uint32_t>(nodes_.size())});
+      return;
+    }
     const uint32_t input =
-        2 * used_.positionOf[splits.feature[split]] + splits.sendsMissingLeft(split);
-    const uint32_t next = root + 2 * split + 1;
-    if (!splits.isCategorical(split)) return Node{splits.threshold[split], input, next};
-    categorySets_.emplace_back(splits.categories[split].begin(), splits.categories[split].end());
-    return Node{static_cast<double>(categorySets_.size() - 1), kCategoryInput + input, next};
+        2 * used_.positionOf[splits.feature[index]] + splits.sendsMissingLeft(index);
+    const uint32_t left = root + 2 * index + 1;
+    if (splits.isCategorical(index)) {
+      nodes_.push_back({static_cast<double>(categorySets_.size()), kCategoryInput + input, left});
+      categorySets_.emplace_back(splits.categories[index].begin(), splits.categories[index].end());
+    } else {
+      nodes_.push_back({splits.threshold[index], input, left});
+    }
   };
-  nodes_.push_back(makeNode(splits.splitCount() > 0 ? 0 : ~0));
+  addNode(splits.splitCount() > 0 ? 0 : ~0);
   for (size_t split = 0; split < splits.splitCount(); split++) {
-    nodes_.push_back(makeNode(splits.left[split]));
-    nodes_.push_back(makeNode(splits.right[split]));
+    addNode(splits.left[split]);
+    addNode(splits.right[split]);
   }
 }
 
 RowWalker::Scratch RowWalker::makeScratch() const {
-  // A leaf reads input 0 like any node, so there is one even if no feature is used.
-  return {std::vector<double>(2 * used_.features.size() + 1), std::vector<Walk>(trees_.size()),
-          std::vector<uint32_t>(trees_.size())};
+  const std::vector<uint32_t> byTree(trees_.size());
+  return {std::vector<double>(2 * used_.features.size() + 1), byTree, byTree, byTree};
 }
 
 void RowWalker::setInput(Scratch& scratch, size_t position, double value) {
@@ -70,33 +78,58 @@ bool RowWalker::categoryGoesRight(const Node& node, const double* inputs) const 
   return !containsCategory(categorySets_[static_cast<size_t>(node.threshold)], value);
 }
 
-void RowWalker::walk(Scratch& scratch, double* scores) const {
+// Takes every unfinished walk a few levels down.
+template <bool HasCategories>
+void RowWalker::descend(Scratch& scratch, size_t walking) const {
   const Node* nodes = nodes_.data();
   const double* inputs = scratch.inputs.data();
-  Walk* walks = scratch.walks.data();
-  uint32_t* reached = scratch.reached.data();
+  uint32_t* current = scratch.nodes.data();
+  for (size_t level = 0; level < kLevelsBetweenSweeps; level++) {
+    for (size_t index = 0; index < walking; index++) {
+      const Node& node = nodes[current[index]];
+      const bool isCategorical = HasCategories && node.input >= kCategoryInput;
+      const bool goesRight =
+          isCategorical ? categoryGoesRight(node, inputs) : !(inputs[node.input] <= node.threshold);
+      current[index] = node.left + goesRight;
+    }
+  }
+}
+
+void RowWalker::findLeaves(Scratch& scratch) const {
+  uint32_t* current = scratch.nodes.data();
+  uint32_t* trees = scratch.trees.data();
   for (uint32_t tree = 0; tree < trees_.size(); tree++) {
-    walks[tree] = {trees_[tree].root, tree};
+    current[tree] = trees_[tree].root;
+    trees[tree] = tree;
   }
   for (size_t walking = trees_.size(); walking > 0;) {
+    if (categorySets_.empty()) {
+      descend<false>(scratch, walking);
+    } else {
+      descend<true>(scratch, walking);
+    }
+    // Sweeps out the finished walks. Stores to computed places stall the loads after them, which
+    // is why this is not done at every level.
     size_t kept = 0;
     for (size_t index = 0; index < walking; index++) {
-      const Walk current = walks[index];
-      const Node node = nodes[current.node];
-      const bool goesRight = node.input < kCategoryInput ? !(inputs[node.input] <= node.threshold)
-                                                         : categoryGoesRight(node, inputs);
-      // A finished walk is written like the others, and then overwritten.
-      reached[current.tree] = node.next;
-      walks[kept] = {node.next + goesRight, current.tree};
-      kept += node.next < kLeaf;
+      const uint32_t node = current[index];
+      const uint32_t tree = trees[index];
+      scratch.reached[tree] = node;
+      current[kept] = node;
+      trees[kept] = tree;
+      kept += nodes_[node].left != node;
     }
     walking = kept;
   }
+}
 
+void RowWalker::walk(Scratch& scratch, double* scores) const {
+  findLeaves(scratch);
+  const uint32_t* reached = scratch.reached.data();
   if (start_.size() == 1) {
     double sum = start_[0];
     for (size_t tree = 0; tree < trees_.size(); tree++) {
-      sum += leafValues_[reached[tree] - kLeaf];
+      sum += leafValues_[valuesAt_[reached[tree]]];
     }
     scores[0] = sum;
     return;
@@ -104,7 +137,7 @@ void RowWalker::walk(Scratch& scratch, double* scores) const {
   std::copy(start_.begin(), start_.end(), scores);
   for (size_t tree = 0; tree < trees_.size(); tree++) {
     for (size_t index = 0; index < trees_[tree].width; index++) {
-      scores[trees_[tree].output + index] += leafValues_[reached[tree] - kLeaf + index];
+      scores[trees_[tree].output + index] += leafValues_[valuesAt_[reached[tree]] + index];
     }
   }
 }

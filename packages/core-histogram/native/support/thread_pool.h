@@ -16,9 +16,13 @@ class ThreadPool {
 
   size_t size() const { return size_; }
 
+  // While sharing is off, all work runs on the caller.
+  bool isSharing() const { return isSharing_; }
+  void setSharing(bool isSharing) { isSharing_ = isSharing; }
+
   // How many shares `work` is worth, if each should get at least `grain` of it.
   size_t sharesFor(size_t work, size_t grain) const {
-    return std::clamp<size_t>(work / grain, 1, size_);
+    return std::clamp<size_t>(work / grain, 1, isSharing_ ? size_ : 1);
   }
 
   // Calls task(share) for each share below `shares`, which is at most size(), and waits. Share i
@@ -26,7 +30,7 @@ class ThreadPool {
   // Work that is not `isWorthSharing` all runs on the caller.
   template <class Task>
   void run(size_t shares, const Task& task, bool isWorthSharing = true) {
-    if (shares <= 1 || !isWorthSharing) {
+    if (shares <= 1 || !isWorthSharing || !isSharing_) {
       for (size_t share = 0; share < shares; share++) {
         task(share);
       }
@@ -57,6 +61,7 @@ class ThreadPool {
   void runErased(size_t shares, ErasedCall call, const void* task);
 
   size_t size_;
+  bool isSharing_ = true;
   std::unique_ptr<Workers> workers_;
 };
 

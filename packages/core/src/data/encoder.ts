@@ -14,12 +14,14 @@ export type PredictInput = TableInput | Matrix | Dataset;
 export class FeatureEncoder {
   readonly #schema: Schema;
   readonly #encoders: CellEncoder[];
-  readonly #isPlainNumber: boolean[];
+  /** How many features, from the first on, take a number as it is. */
+  readonly #leadingNumbers: number;
 
   constructor(schema: Schema, unseen: UnseenCategories = 'missing') {
     this.#schema = schema;
     this.#encoders = schema.features.map((column) => cellEncoder(column, unseen));
-    this.#isPlainNumber = schema.features.map((column) => column.type === 'number');
+    const other = schema.features.findIndex((column) => column.type !== 'number');
+    this.#leadingNumbers = other < 0 ? schema.features.length : other;
   }
 
   /** The schema's features, matched by name, or by position where the input has no names. */
@@ -40,10 +42,15 @@ export class FeatureEncoder {
     const { features } = this.#schema;
     if (isList(row)) {
       this.#checkWidth(row.length);
-      for (let feature = 0; feature < features.length; feature++) {
+      // A loop that only copies is several times faster than one that may also convert.
+      let feature = 0;
+      for (const end = this.#leadingNumbers; feature < end; feature++) {
         const cell = row[feature];
-        const isReady = typeof cell === 'number' && this.#isPlainNumber[feature];
-        output[feature] = isReady ? cell : this.#encoders[feature](cell, 0);
+        if (typeof cell !== 'number') break;
+        output[feature] = cell;
+      }
+      for (; feature < features.length; feature++) {
+        output[feature] = this.#encoders[feature](row[feature], 0);
       }
       return;
     }
