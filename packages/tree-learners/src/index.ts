@@ -5,3 +5,6 @@ export { randomForest } from './cart/random-forest.js';
 export type { TreeStep } from './histogram/fitter.js';
 export { histogramTree } from './histogram/histogram-tree.js';
 export { HISTOGRAM_TREE_OPTIONS, type HistogramTreeOptions } from './histogram/options.js';
+export { type PilotStep, pilotTree } from './pilot/base-learner.js';
+export { type PilotLimits, PilotModel, pilotCodec } from './pilot/model.js';
+export { pilot } from './pilot/pilot.js';

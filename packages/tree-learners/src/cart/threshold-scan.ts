@@ -23,7 +23,7 @@ const ALL_SWEEPS: readonly Sweep[] = [
 ];
 
 /** A threshold that `below` does not pass and `above` does: halfway, where there is such a number. */
-function between(below: number, above: number): number {
+export function between(below: number, above: number): number {
   const middle = below / 2 + above / 2;
   if (middle >= below && middle < above) return middle;
   return Number.isNaN(middle) ? 0 : below;
