@@ -32,7 +32,8 @@ const ONE_THREAD = { threads: 1 };
 
 const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 const read = ({ file, target }) => readSet(`${file}.csv.gz`, { target });
-const leastError = (candidates) => candidates.reduce((best, next) => (next.error < best.error ? next : best));
+const leastError = (candidates) =>
+  candidates.reduce((best, next) => (next.error < best.error ? next : best));
 
 function squaredErrorOf(model, test) {
   const { values } = test.targets[0];
@@ -42,7 +43,9 @@ function squaredErrorOf(model, test) {
 function askPeer(job) {
   const script = join(import.meta.dirname, 'pilot-peer.py');
   const env = { ...process.env, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1' };
-  return JSON.parse(execFileSync('/usr/bin/python3', [script], { input: JSON.stringify(job), env }));
+  return JSON.parse(
+    execFileSync('/usr/bin/python3', [script], { input: JSON.stringify(job), env }),
+  );
 }
 
 /** Tighter limits give the top of a larger tree, so the grid takes four fits for each fold. */
@@ -53,7 +56,9 @@ function tunedPilot(data, yeoJohnson) {
     const models = folds.map(({ train }) => learner.fitSync(train));
     return LIMITS.map((limits) => ({
       options: { ...limits, minLeafRows, yeoJohnson },
-      error: mean(folds.map(({ test }, fold) => squaredErrorOf(models[fold].shorten(limits), test))),
+      error: mean(
+        folds.map(({ test }, fold) => squaredErrorOf(models[fold].shorten(limits), test)),
+      ),
     }));
   });
   return pilot(leastError(candidates).options).fitSync(data);
@@ -103,9 +108,11 @@ async function compareWithPaper(names) {
 }
 
 const SIGNALS = {
-  friedman: (x) => 10 * Math.sin(Math.PI * x[0] * x[1]) + 20 * (x[2] - 0.5) ** 2 + 10 * x[3] + 5 * x[4],
+  friedman: (x) =>
+    10 * Math.sin(Math.PI * x[0] * x[1]) + 20 * (x[2] - 0.5) ** 2 + 10 * x[3] + 5 * x[4],
   linear: (x) => x.reduce((sum, value, column) => sum + value * (1 + (column % 5)), 0),
-  rough: (x) => x.reduce((sum, value, at) => sum + 3 * Math.sin(9 * value * x[(at + 1) % x.length]), 0),
+  rough: (x) =>
+    x.reduce((sum, value, at) => sum + 3 * Math.sin(9 * value * x[(at + 1) % x.length]), 0),
 };
 
 /** Uniform features, and a signal with standard normal noise. */
@@ -141,11 +148,22 @@ function compareSpeed() {
 function measureGrowth() {
   printHead(['Rows × columns', 'Fit, s', 'Nanoseconds a cell', 'Peak memory so far, MB']);
   pilot().fitSync(synthetic(SIGNALS.friedman, 5000, 10));
-  for (const [rows, columns] of [[5000, 10], [5000, 100], [50000, 10], [5000, 1000], [500000, 10]]) {
+  for (const [rows, columns] of [
+    [5000, 10],
+    [5000, 100],
+    [50000, 10],
+    [5000, 1000],
+    [500000, 10],
+  ]) {
     const data = synthetic(SIGNALS.friedman, rows, columns);
     const { seconds } = cpuTimed(() => pilot().fitSync(data));
     const megabytes = Math.round(process.resourceUsage().maxRSS / 1024);
-    printRow([`${rows} × ${columns}`, short(seconds, 2), short((1e9 * seconds) / rows / columns, 2), megabytes]);
+    printRow([
+      `${rows} × ${columns}`,
+      short(seconds, 2),
+      short((1e9 * seconds) / rows / columns, 2),
+      megabytes,
+    ]);
   }
 }
 
@@ -160,7 +178,9 @@ async function compareEnsembles() {
   for (const name of ['concrete', 'abalone', 'wine', 'airfoil']) {
     const { train, test } = splitRows(await read(SETS[name]));
     const cells = Object.values(learners).map((learner) => {
-      const { result, seconds } = cpuTimed(() => learner.fitSync(train, { ...ONE_THREAD, task: 'regression' }));
+      const { result, seconds } = cpuTimed(() =>
+        learner.fitSync(train, { ...ONE_THREAD, task: 'regression' }),
+      );
       return `${short(evaluate(result, test, ONE_THREAD).rmse)} in ${short(seconds, 2)} s`;
     });
     printRow([name, ...cells]);

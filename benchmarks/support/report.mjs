@@ -27,3 +27,11 @@ export async function timed(work) {
   const result = await work();
   return { result, seconds: (performance.now() - start) / 1000 };
 }
+
+/** The result of synchronous `work`, and the CPU seconds that the process spent on it. */
+export function cpuTimed(work) {
+  const before = process.cpuUsage();
+  const result = work();
+  const { user, system } = process.cpuUsage(before);
+  return { result, seconds: (user + system) / 1e6 };
+}

@@ -139,7 +139,10 @@ export {
   type HistogramTreeOptions,
   histogramTree,
   lpBoost,
+  PilotModel,
   type PruningPath,
+  pilot,
+  pilotTree,
   pruningPath,
   randomForest,
 } from '@coppice/tree-learners';

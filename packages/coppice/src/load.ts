@@ -9,6 +9,7 @@ import {
 } from '@coppice/core';
 import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
+import { pilotCodec } from '@coppice/tree-learners';
 
 /** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
 const compileIfPossible: ForestCompiler = (forest, featureCount) => {
@@ -21,7 +22,7 @@ const compileIfPossible: ForestCompiler = (forest, featureCount) => {
 };
 
 function builtInCodecs(): Codec[] {
-  return [treeEnsembleCodec(compileIfPossible), sumModelCodec(), voteModelCodec()];
+  return [treeEnsembleCodec(compileIfPossible), sumModelCodec(), voteModelCodec(), pilotCodec()];
 }
 
 /** The caller's codecs, then ours. Options of the wrong shape are left for the loader to refuse. */

@@ -1,7 +1,14 @@
 import { dataset } from '@coppice/core';
 import { pilot } from '@coppice/tree-learners';
 import { describe, expect, test } from 'vitest';
-import { askScikitLearn, expectClose, mean, sum, times, waves } from '../../../test/support/learners.js';
+import {
+  askScikitLearn,
+  expectClose,
+  mean,
+  sum,
+  times,
+  waves,
+} from '../../../test/support/learners.js';
 import { seeded } from '../../../test/support/random.js';
 
 const NAMES = ['constant', 'line', 'step', 'brokenLine', 'twoLines'];
@@ -37,7 +44,8 @@ function designsOf(x, minLeafRows) {
     const hinge = x.map((value) => Math.max(value - cut, 0));
     designs.push({ fit: 2, columns: [ones, right] });
     if (values.length >= 5) designs.push({ fit: 3, columns: [ones, x, hinge] });
-    if (place >= 4 && values.length - place > 5) designs.push({ fit: 4, columns: [ones, x, right, hinge] });
+    if (place >= 4 && values.length - place > 5)
+      designs.push({ fit: 4, columns: [ones, x, right, hinge] });
     for (const design of designs) design.right ??= design.fit > 1 ? right : [];
   });
   return designs;
@@ -46,20 +54,23 @@ function designsOf(x, minLeafRows) {
 /** The whole algorithm from the paper, with a separate least squares fit for every candidate. */
 function bruteForce(columns, target, weights, { maxDepth, minSplitRows, minLeafRows }) {
   const [least, most] = [Math.min(...target), Math.max(...target)];
-  const clip = (value) => Math.min(Math.max(value, least - (most - least) / 4), most + (most - least) / 4);
+  const clip = (value) =>
+    Math.min(Math.max(value, least - (most - least) / 4), most + (most - least) / 4);
   const predictions = target.map(() => (least + most) / 2);
   const nodes = [];
   const grow = (rows, depth) => {
     const residuals = rows.map((row) => target[row] - predictions[row]);
     const own = rows.map((row) => weights[row]);
     const constant = { fit: 0, feature: 0, ...project([rows.map(() => 1)], residuals, own) };
-    const bic = ({ fit, squares }) => sum(own) * Math.log(squares) + FREEDOM[fit] * Math.log(sum(own));
+    const bic = ({ fit, squares }) =>
+      sum(own) * Math.log(squares) + FREEDOM[fit] * Math.log(sum(own));
     const isStopped = depth >= maxDepth || rows.length < minSplitRows;
     let best = isStopped ? { ...constant, fitted: rows.map(() => 0) } : constant;
     for (const [feature, column] of columns.entries()) {
       if (isStopped) break;
       const known = rows.filter((row) => !Number.isNaN(column[row]));
-      const fill = sum(known.map((row) => weights[row] * column[row])) / sum(known.map((row) => weights[row]));
+      const fill =
+        sum(known.map((row) => weights[row] * column[row])) / sum(known.map((row) => weights[row]));
       const x = rows.map((row) => (Number.isNaN(column[row]) ? fill : column[row]));
       const designs = designsOf(x, minLeafRows);
       const right = rows.map((row) => Number(Number.isNaN(column[row])));
@@ -67,7 +78,8 @@ function bruteForce(columns, target, weights, { maxDepth, minSplitRows, minLeafR
         designs.push({ fit: 2, right, columns: [rows.map(() => 1), right] });
       for (const design of designs) {
         const result = project(design.columns, residuals, own);
-        if (result && bic({ ...design, ...result }) < bic(best) - 1e-8) best = { ...design, ...result, feature };
+        if (result && bic({ ...design, ...result }) < bic(best) - 1e-8)
+          best = { ...design, ...result, feature };
       }
     }
     nodes.push({ ...best, rowCount: rows.length, gain: constant.squares - best.squares });
@@ -76,7 +88,10 @@ function bruteForce(columns, target, weights, { maxDepth, minSplitRows, minLeafR
     });
     if (best.fit === 1) grow(rows, depth);
     for (const side of best.fit > 1 ? [0, 1] : []) {
-      grow(rows.filter((_, index) => best.right[index] === side), depth + 1);
+      grow(
+        rows.filter((_, index) => best.right[index] === side),
+        depth + 1,
+      );
     }
   };
   grow([...target.keys()], 0);
@@ -88,8 +103,15 @@ function smallTable(seed) {
   const a = times(70, () => 4 * uniform() - 2);
   const b = times(70, () => integer(12));
   const c = times(70, () => integer(3));
-  const shapes = [(x) => 2 * x, (x) => 3 * Math.abs(x), (x) => (x > 0 ? 6 - 4 * x : 2 * x), (x) => x ** 3];
-  const target = a.map((x, row) => shapes[seed % 4](x) + 0.3 * b[row] + (c[row] === 1) + 0.3 * normal());
+  const shapes = [
+    (x) => 2 * x,
+    (x) => 3 * Math.abs(x),
+    (x) => (x > 0 ? 6 - 4 * x : 2 * x),
+    (x) => x ** 3,
+  ];
+  const target = a.map(
+    (x, row) => shapes[seed % 4](x) + 0.3 * b[row] + (c[row] === 1) + 0.3 * normal(),
+  );
   const weights = a.map(() => (seed % 3 === 0 ? 1 + 3 * uniform() : 1));
   const gappy = b.map((value) => (seed % 5 === 0 && uniform() < 0.2 ? Number.NaN : value));
   return { columns: [a, gappy, c], target, weights };
@@ -110,10 +132,14 @@ describe('pilot against oracles', () => {
       for (const name of ['fit', 'feature', 'rowCount']) {
         expect([...tree[name]], `${name}, seed ${seed}`).toEqual(nodes.map((node) => node[name]));
       }
-      expectClose(tree.gain.map((gain) => gain * tree.scale ** 2), nodes.map((node) => node.gain));
+      expectClose(
+        tree.gain.map((gain) => gain * tree.scale ** 2),
+        nodes.map((node) => node.gain),
+      );
       expectClose(model.predict({ ...columns }), predictions);
       const total = sum(nodes.map((node) => node.gain));
-      const shareOf = (feature) => sum(nodes.map((node) => (node.feature === feature ? node.gain : 0))) / total;
+      const shareOf = (feature) =>
+        sum(nodes.map((node) => (node.feature === feature ? node.gain : 0))) / total;
       expectClose(Object.values(model.importance()), times(3, shareOf));
       for (const node of nodes) seen.add(NAMES[node.fit]);
     }
@@ -127,7 +153,9 @@ describe('pilot against oracles', () => {
     const target = codes.map((code) => effects[code] + 0.2 * normal());
     const features = { kind: codes.map((code) => `kind ${code}`) };
     const model = pilot({ maxDepth: 1, minLeafRows: 1 }).fitSync(dataset(features, { target }));
-    const all = times(31, (mask) => project([codes.map(() => 1), codes.map((code) => ((mask + 1) >> code) & 1)], target));
+    const all = times(31, (mask) =>
+      project([codes.map(() => 1), codes.map((code) => ((mask + 1) >> code) & 1)], target),
+    );
     expectClose([squaresOf(model, features, target)], [Math.min(...all.map((fit) => fit.squares))]);
   });
 
@@ -155,7 +183,11 @@ result = {'fitted': fitted.predict(rows).tolist(), 'powers': powers.tolist()}`;
 
   test('lines alone are componentwise boosting with step 1, and tend to least squares', () => {
     const { features, score } = waves(80);
-    const columns = [features.a, features.b.map((value, row) => value + features.a[row]), features.c];
+    const columns = [
+      features.a,
+      features.b.map((value, row) => value + features.a[row]),
+      features.c,
+    ];
     const ones = score.map(() => 1);
     const fitted = (maxLines) =>
       pilot({ fits: ['line'], maxLines, truncation: 1e9 })
@@ -178,15 +210,22 @@ result = {'fitted': fitted.predict(rows).tolist(), 'powers': powers.tolist()}`;
     const target = x.map((value) => Math.min(value, 1));
     const data = dataset({ x }, { target });
     const oneLine = pilot({ fits: ['line'], maxLines: 1 }).fitSync(data);
-    const clipped = project([x.map(() => 1), x], target).fitted.map((value) => Math.min(value, 1.25));
+    const clipped = project([x.map(() => 1), x], target).fitted.map((value) =>
+      Math.min(value, 1.25),
+    );
     const shift = mean(target) - mean(clipped);
     expect(clipped.at(-1)).toBe(1.25);
-    expectClose(oneLine.predict({ x }), clipped.map((value) => Math.min(value + shift, 1.25)));
+    expectClose(
+      oneLine.predict({ x }),
+      clipped.map((value) => Math.min(value + shift, 1.25)),
+    );
 
     const { features, score } = waves(400);
     const deep = pilot().fitSync(dataset(features, { target: score }));
     for (const errors of [
-      times(6, (maxLines) => squaresOf(pilot({ fits: ['line'], maxLines }).fitSync(data), { x }, target)),
+      times(6, (maxLines) =>
+        squaresOf(pilot({ fits: ['line'], maxLines }).fitSync(data), { x }, target),
+      ),
       times(6, (depth) => squaresOf(deep.shorten({ maxDepth: depth + 1 }), features, score)),
     ]) {
       expect(errors).toEqual(errors.toSorted((first, second) => second - first));
@@ -197,17 +236,29 @@ result = {'fitted': fitted.predict(rows).tolist(), 'powers': powers.tolist()}`;
   test('units and offsets of the target and the features change nothing', () => {
     const { features, score } = waves(400);
     const probes = waves(100, 2).features;
-    const expected = pilot().fitSync(dataset(features, { target: score })).predict(probes);
+    const expected = pilot()
+      .fitSync(dataset(features, { target: score }))
+      .predict(probes);
     const moved = (table) => ({
       a: table.a.map((value) => 3 * value + 1e6),
       b: table.b.map((value) => 1e-40 * value),
       c: table.c.map((value) => 1000 * value + 1e9),
       d: table.d.map((value) => 1e100 * value),
     });
-    for (const [scale, offset] of [[7, 1e4], [1e-200, 0], [1e200, 0]]) {
+    for (const [scale, offset] of [
+      [7, 1e4],
+      [1e-200, 0],
+      [1e200, 0],
+    ]) {
       const target = score.map((value) => scale * value + offset);
-      const predictions = pilot().fitSync(dataset(moved(features), { target })).predict(moved(probes));
-      expectClose(predictions.map((value) => (value - offset) / scale), expected, 1e-7);
+      const predictions = pilot()
+        .fitSync(dataset(moved(features), { target }))
+        .predict(moved(probes));
+      expectClose(
+        predictions.map((value) => (value - offset) / scale),
+        expected,
+        1e-7,
+      );
     }
   });
 
@@ -225,7 +276,9 @@ result = {'fitted': fitted.predict(rows).tolist(), 'powers': powers.tolist()}`;
         expect(farthest).toBeLessThanOrEqual(0.75 * (most - least) + 1e-12);
       }
     }
-    const broken = pilot({ fits: ['brokenLine'], maxDepth: 1 }).fitSync(dataset({ a: features.a }, { target: score }));
+    const broken = pilot({ fits: ['brokenLine'], maxDepth: 1 }).fitSync(
+      dataset({ a: features.a }, { target: score }),
+    );
     const knot = broken.trees[0].threshold[0];
     expect(features.a).toContain(knot);
     expectClose([broken.predictOne([knot + 1e-12])], [broken.predictOne([knot])]);

@@ -18,7 +18,8 @@ import { seeded } from '../../../test/support/random.js';
 import { shopRows } from '../../../test/support/tables.js';
 
 const codecs = [pilotCodec(), voteModelCodec()];
-const boosted = (options) => gradientBoosting({ loss: defaultLoss(), learner: pilotTree(), ...options });
+const boosted = (options) =>
+  gradientBoosting({ loss: defaultLoss(), learner: pilotTree(), ...options });
 
 describeConformance('pilot', pilot(), { codecs });
 describeConformance('pilot with Yeo-Johnson', pilot({ yeoJohnson: true }), { codecs });
@@ -27,9 +28,13 @@ describeConformance('boosted pilotTree', boosted({ rounds: 12, learningRate: 0.3
 /** Runs a printed tree as a program. */
 function runPrinted(text, row) {
   const lines = text.split('\n');
-  const yeoJohnson = (x, power) => (x < 0 ? -yeoJohnson(-x, 2 - power) : ((1 + x) ** power - 1) / power);
+  const yeoJohnson = (x, power) =>
+    x < 0 ? -yeoJohnson(-x, 2 - power) : ((1 + x) ** power - 1) / power;
   const run = (code) =>
-    new Function('yeoJohnson', ...Object.keys(row), `return ${code}`)(yeoJohnson, ...Object.values(row));
+    new Function('yeoJohnson', ...Object.keys(row), `return ${code}`)(
+      yeoJohnson,
+      ...Object.values(row),
+    );
   let at = 0;
   for (let match = /^( *)if (.*)/.exec(lines[0]); match; match = /^( *)if (.*)/.exec(lines[at])) {
     at = 1 + (run(match[2]) ? at : lines.indexOf(`${match[1]}else`, at));
@@ -42,7 +47,11 @@ describe('pilot', () => {
     const rows = times(120, (row) => {
       const [area, town] = [20 + (row % 20), ['Ayr', 'Ely', 'Rye'][Math.floor(row / 40)]];
       const price = town === 'Ely' ? 500 + 3 * area : 100;
-      return { 'floor area': town === 'Rye' && row % 2 ? null : area, town, price: town === 'Rye' && row % 2 ? 40 : price };
+      return {
+        'floor area': town === 'Rye' && row % 2 ? null : area,
+        town,
+        price: town === 'Rye' && row % 2 ? 40 : price,
+      };
     });
     expect(String(pilot().fitSync(dataset(rows, { target: 'price' })))).toBe(
       [
@@ -64,16 +73,32 @@ describe('pilot', () => {
   ])('printed formulas give the predictions (Yeo-Johnson %s, offset %d)', (yeoJohnson, offset) => {
     const { features, score } = waves(300);
     const toQuarters = (shift) => (value) => Math.round(4 * value) / 4 + shift;
-    const columns = { a: features.a.map(toQuarters(offset)), b: features.b.map(toQuarters(0)), c: features.c.map(toQuarters(0)) };
-    const model = pilot({ yeoJohnson, truncation: 100 }).fitSync(dataset(columns, { target: score }));
-    const rows = score.map((_, row) => Object.fromEntries(Object.entries(columns).map(([name, cells]) => [name, cells[row]])));
-    expectClose(rows.map((row) => runPrinted(String(model), row)), model.predict(rows), 0.02);
+    const columns = {
+      a: features.a.map(toQuarters(offset)),
+      b: features.b.map(toQuarters(0)),
+      c: features.c.map(toQuarters(0)),
+    };
+    const model = pilot({ yeoJohnson, truncation: 100 }).fitSync(
+      dataset(columns, { target: score }),
+    );
+    const rows = score.map((_, row) =>
+      Object.fromEntries(Object.entries(columns).map(([name, cells]) => [name, cells[row]])),
+    );
+    expectClose(
+      rows.map((row) => runPrinted(String(model), row)),
+      model.predict(rows),
+      0.02,
+    );
   });
 
   test('a shortened tree is the tree of tighter limits', () => {
     const data = wavesData(500);
     const deep = pilot({ minSplitRows: 2 }).fitSync(data);
-    for (const limits of [{ maxDepth: 2, minSplitRows: 2 }, { maxDepth: 12, minSplitRows: 90 }, { minSplitRows: 501 }]) {
+    for (const limits of [
+      { maxDepth: 2, minSplitRows: 2 },
+      { maxDepth: 12, minSplitRows: 90 },
+      { minSplitRows: 501 },
+    ]) {
       expect(deep.shorten(limits).trees).toEqual(pilot(limits).fitSync(data).trees);
       expect(deep.shorten(limits).trees).not.toEqual(deep.trees);
     }
@@ -81,11 +106,21 @@ describe('pilot', () => {
 
   test('an exact line takes one node, whatever copies and constants stand beside it', () => {
     const x = times(200, (row) => 1e9 + row);
-    const features = { same: x.map(() => 7), x, copy: x.map((value) => -2 * value), empty: x.map(() => null) };
-    const model = pilot().fitSync(dataset(features, { target: x.map((value) => 3 * (value - 1e9)) }));
+    const features = {
+      same: x.map(() => 7),
+      x,
+      copy: x.map((value) => -2 * value),
+      empty: x.map(() => null),
+    };
+    const model = pilot().fitSync(
+      dataset(features, { target: x.map((value) => 3 * (value - 1e9)) }),
+    );
     expect([...model.trees[0].fit]).toEqual([1, 0]);
     expect(model.importance()).toEqual({ same: 0, x: 1, copy: 0, empty: 0 });
-    expectClose([model.predictOne([0, 1e9 + 10.5, 0, 0]), model.predictOne([0, null, 0, 0])], [31.5, 298.5]);
+    expectClose(
+      [model.predictOne([0, 1e9 + 10.5, 0, 0]), model.predictOne([0, null, 0, 0])],
+      [31.5, 298.5],
+    );
   });
 
   test('a far outlier in a feature does not hide the lines of the other rows', () => {
@@ -104,7 +139,11 @@ describe('pilot', () => {
   });
 
   test('names and other columns of many levels do not take the tree over', () => {
-    const rows = shopRows(1200).map(({ grade, ...row }, index) => ({ ...row, name: `n${index}`, pair: `p${index >> 1}` }));
+    const rows = shopRows(1200).map(({ grade, ...row }, index) => ({
+      ...row,
+      name: `n${index}`,
+      pair: `p${index >> 1}`,
+    }));
     const model = pilot().fitSync(dataset(rows.slice(0, 900), { target: 'price' }));
     expect(model.importance().name).toBe(0);
     expect(model.importance().pair).toBeLessThan(0.01);
@@ -117,9 +156,16 @@ describe('pilot', () => {
     const weight = score.map(() => 1 + integer(3));
     const repeat = (cells) => cells.flatMap((cell, row) => times(weight[row], () => cell));
     const learner = pilot({ minLeafRows: 1, minSplitRows: 2, maxDepth: 3 });
-    const repeated = dataset(Object.fromEntries(Object.entries(features).map(([name, cells]) => [name, repeat(cells)])), { target: repeat(score) });
+    const repeated = dataset(
+      Object.fromEntries(Object.entries(features).map(([name, cells]) => [name, repeat(cells)])),
+      { target: repeat(score) },
+    );
     const fitted = (method, factor) =>
-      method.fitSync(dataset(features, { target: score, weight: weight.map((value) => factor * value) })).predict(features);
+      method
+        .fitSync(
+          dataset(features, { target: score, weight: weight.map((value) => factor * value) }),
+        )
+        .predict(features);
     expectClose(fitted(learner, 1), learner.fitSync(repeated).predict(features));
     const relative = pilot({ frequencyWeights: false });
     expectClose(fitted(relative, 1e6), fitted(relative, 1));
@@ -129,8 +175,13 @@ describe('pilot', () => {
   test('each of several targets gets its own tree', () => {
     const { features, score } = waves(200);
     const both = pilot().fitSync(dataset(features, { target: { score, other: features.b } }));
-    const alone = pilot().fitSync(dataset(features, { target: score })).predict(features);
-    expectClose(both.predict(features).flat(), alone.flatMap((value, row) => [value, features.b[row]]));
+    const alone = pilot()
+      .fitSync(dataset(features, { target: score }))
+      .predict(features);
+    expectClose(
+      both.predict(features).flat(),
+      alone.flatMap((value, row) => [value, features.b[row]]),
+    );
   });
 
   test('degrees of freedom can be overridden, and wrong options are refused', () => {
@@ -143,7 +194,12 @@ describe('pilot', () => {
   });
 
   test('a table past the size limit is refused at once', () => {
-    const parts = { rowStarts: new Uint32Array(20001), columnIndices: [], values: [], columnCount: 6000 };
+    const parts = {
+      rowStarts: new Uint32Array(20001),
+      columnIndices: [],
+      values: [],
+      columnCount: 6000,
+    };
     const data = dataset(sparseMatrix(parts), { target: times(20000, (row) => row) });
     expectRefusal(() => pilot().fitSync(data), 'UNSUPPORTED', '20000 rows and 6000 columns');
   });
@@ -168,7 +224,10 @@ describe('pilot', () => {
       { round: 1 },
     ];
     const decode = (damage) => () =>
-      pilotCodec().decode(model.header, new DataReader({ ...model.toData(), trees: [{ ...tree, ...damage }] }));
+      pilotCodec().decode(
+        model.header,
+        new DataReader({ ...model.toData(), trees: [{ ...tree, ...damage }] }),
+      );
     expectSameBytes(decode({})(), model);
     for (const damage of damages) expectRefusal(decode(damage), 'INVALID_MODEL', 'trees[0]');
   });
@@ -176,7 +235,10 @@ describe('pilot', () => {
 
 describe('pilot in ensembles', () => {
   const errorOf = (learner, metric, toTarget) =>
-    evaluate(load(save(learner.fitSync(wavesData(600, 1, toTarget))), { codecs }), wavesData(600, 2, toTarget))[metric];
+    evaluate(
+      load(save(learner.fitSync(wavesData(600, 1, toTarget))), { codecs }),
+      wavesData(600, 2, toTarget),
+    )[metric];
 
   test('a forest and a boosted sum beat one tree', () => {
     const single = errorOf(pilot(), 'rmse');
@@ -193,10 +255,14 @@ describe('pilot in ensembles', () => {
   });
 
   test('boosting takes classes, counts, and a loss whose gradient has no units', () => {
-    expect(errorOf(boosted({ rounds: 25, rowSample: 0.7 }), 'accuracy', threeClasses)).toBeGreaterThan(0.8);
+    expect(
+      errorOf(boosted({ rounds: 25, rowSample: 0.7 }), 'accuracy', threeClasses),
+    ).toBeGreaterThan(0.8);
     const counts = (score) => Math.round(Math.exp(score / 3 + 2));
     expect(errorOf(boosted({ rounds: 40, loss: poisson() }), 'r2', counts)).toBeGreaterThan(0.85);
     const large = (score) => 1e5 * score;
-    expect(errorOf(boosted({ rounds: 40, loss: absoluteError() }), 'r2', large)).toBeGreaterThan(0.85);
+    expect(errorOf(boosted({ rounds: 40, loss: absoluteError() }), 'r2', large)).toBeGreaterThan(
+      0.85,
+    );
   });
 });

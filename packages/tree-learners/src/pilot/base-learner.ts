@@ -125,7 +125,8 @@ function* prepare(tables: BoostingTables, options: PilotOptions): Steps<StepFitt
     stepCost: CELL_COST * scanCount * outputCount * rowCount * table.columns.length,
     *fit(request) {
       const trees: PilotTree[] = [];
-      for (let output = 0; output < outputCount; output++) trees.push(yield* fitTree(request, output));
+      for (let output = 0; output < outputCount; output++)
+        trees.push(yield* fitTree(request, output));
       return trees;
     },
     addTo(name, scores, step, scale) {
@@ -152,7 +153,9 @@ function* prepare(tables: BoostingTables, options: PilotOptions): Steps<StepFitt
 }
 
 /** PILOT trees as the base learner of `gradientBoosting`, for any loss. */
-export function pilotTree(options?: OptionInput<typeof PILOT_TREE_OPTIONS>): BaseLearner<PilotStep> {
+export function pilotTree(
+  options?: OptionInput<typeof PILOT_TREE_OPTIONS>,
+): BaseLearner<PilotStep> {
   const given = resolveOptions('pilotTree', PILOT_TREE_OPTIONS, options);
   return {
     name: 'pilotTree',

@@ -45,7 +45,12 @@ interface Branch {
 }
 
 /** Copies the marked rows of `source`, in order, to the front of `target`, and the rest after. */
-function partition(source: Uint32Array, isMarked: Uint8Array, target: Uint32Array, spare: Uint32Array) {
+function partition(
+  source: Uint32Array,
+  isMarked: Uint8Array,
+  target: Uint32Array,
+  spare: Uint32Array,
+) {
   let marked = 0;
   let others = 0;
   for (let index = 0; index < source.length; index++) {

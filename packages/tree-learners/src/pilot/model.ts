@@ -77,7 +77,8 @@ export class PilotModel extends Model implements PilotForest {
     const largest = this.trees.reduce((most, tree) => Math.max(most, Math.abs(tree.scale)), 0);
     for (const { feature, gain, scale } of this.trees) {
       const ratio = scale === 0 ? 0 : scale / largest;
-      for (let node = 0; node < gain.length; node++) gains[feature[node]] += gain[node] * ratio * ratio;
+      for (let node = 0; node < gain.length; node++)
+        gains[feature[node]] += gain[node] * ratio * ratio;
     }
     const total = gains.reduce((sum, gain) => sum + gain, 0) || 1;
     return Object.fromEntries(
@@ -92,7 +93,10 @@ export class PilotModel extends Model implements PilotForest {
       minSplitRows: integerOption('', undefined, { min: 2 }),
     };
     const given = resolveOptions('shorten', specs, limits);
-    const maxDepth = Math.min(given.maxDepth ?? Infinity, Number(this.settings.maxDepth ?? Infinity));
+    const maxDepth = Math.min(
+      given.maxDepth ?? Infinity,
+      Number(this.settings.maxDepth ?? Infinity),
+    );
     const minSplitRows = Math.max(given.minSplitRows ?? 2, Number(this.settings.minSplitRows ?? 2));
     const trees = this.trees.map((tree) => shortenTree(tree, maxDepth, minSplitRows));
     return this.#withTrees(trees, { maxDepth, minSplitRows }, this.rounds);
@@ -104,7 +108,9 @@ export class PilotModel extends Model implements PilotForest {
     const legend = { features: schema.features, powers };
     if (rounds === undefined) {
       const targetOf = (tree: PilotTree) => quoteName(schema.targets[tree.output]?.name ?? 'y');
-      return trees.map((tree) => printTree(tree, { ...legend, target: targetOf(tree) })).join('\n\n');
+      return trees
+        .map((tree) => printTree(tree, { ...legend, target: targetOf(tree) }))
+        .join('\n\n');
     }
     const scoreName = (output: number) => (outputCount === 1 ? 'score' : `score${output}`);
     const starts = Array.from(start, (value, output) => `${scoreName(output)} = ${value}`);

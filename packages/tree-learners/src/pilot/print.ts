@@ -59,7 +59,10 @@ function printFormula({ intercept, terms }: Formula, tree: PilotTree, legend: Le
     return ` ${slope < 0 ? '-' : '+'} ${round(Math.abs(slope), digits)} * ${regressor}`;
   });
   const offset = tree.scale === 0 ? MOST_DIGITS : Math.log10(Math.abs(tree.center / tree.scale));
-  const constant = round(tree.center + tree.scale * intercept, digits + Math.floor(Math.max(offset, 0)));
+  const constant = round(
+    tree.center + tree.scale * intercept,
+    digits + Math.floor(Math.max(offset, 0)),
+  );
   return `${legend.target} = ${constant}${parts.join('')}`;
 }
 

@@ -132,7 +132,7 @@ export function hasLevel(bits: Uint32Array, level: number, start = 0): boolean {
 
 /** `value`, or the nearest end of the range. */
 export function clamp(value: number, low: number, high: number): number {
-  return value < low ? low : value > high ? high : value;
+  return Math.min(Math.max(value, low), high);
 }
 
 function goesLeft(tree: PilotTree, node: number, value: number): boolean {
@@ -173,8 +173,10 @@ export function shortenTree(tree: PilotTree, maxDepth: number, minSplitRows: num
     const end = constantFit(index === 0 ? tree.mean : 0);
     const node = { ...nodeOf(tree, index), ...(isEnd ? end : {}), right: 0 };
     nodes.push(node);
-    if (node.fit > LINE) waiting.push({ index: tree.right[index], depth: depth + 1, rightOf: node });
-    if (node.fit >= LINE) waiting.push({ index: index + 1, depth: depth + Number(node.fit > LINE) });
+    if (node.fit > LINE)
+      waiting.push({ index: tree.right[index], depth: depth + 1, rightOf: node });
+    if (node.fit >= LINE)
+      waiting.push({ index: index + 1, depth: depth + Number(node.fit > LINE) });
   }
   return packNodes(nodes, tree);
 }

@@ -52,7 +52,8 @@ function* likelihood(logs: Float64Array, weights: Float64Array, power: number): 
     }
   });
   const variance = squares / total - (sum / total) * (sum / total);
-  const isUsable = Number.isFinite(variance) && Math.sqrt(variance) > LEAST_SPREAD * Math.abs(origin);
+  const isUsable =
+    Number.isFinite(variance) && Math.sqrt(variance) > LEAST_SPREAD * Math.abs(origin);
   return isUsable ? ((power - 1) * logSum) / total - log(variance) / 2 : Number.NEGATIVE_INFINITY;
 }
 
