@@ -2,7 +2,8 @@
 // manifest publishes packages/coppice, which gets its dependencies as plain folders inside it.
 import { cpSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { build, install, pnpm, ROOT } from './support/workspace.mjs';
+import { copySelfContained } from './support/self-contained.mjs';
+import { build, install, ROOT } from './support/workspace.mjs';
 
 const UMBRELLA = join(ROOT, 'packages/coppice');
 const ADDON = 'core-histogram/build/coppice.node';
@@ -10,20 +11,15 @@ const ADDON = 'core-histogram/build/coppice.node';
 function makeSelfContained() {
   // npm has put the root's tools there, in a layout that pnpm cannot use.
   rmSync(join(ROOT, 'node_modules'), { recursive: true, force: true });
+  // npm's own --force would reach pnpm, which would then fetch the binaries of every platform.
+  delete process.env.npm_config_force;
   install('--ignore-scripts');
   build({ COPPICE_SKIP_TYPES: undefined, COPPICE_SKIP_WASM: undefined });
-  const deployed = join(ROOT, 'deployed');
-  const flags = [
-    '--legacy',
-    '--prod',
-    '--no-optional',
-    '--ignore-scripts',
-    '--node-linker=hoisted',
-  ];
-  pnpm(['--filter=./packages/coppice', 'deploy', ...flags, deployed]);
-  cpSync(join(ROOT, 'packages', ADDON), join(deployed, 'node_modules/@coppice', ADDON));
+  const copy = join(ROOT, 'self-contained');
+  copySelfContained(UMBRELLA, copy);
+  cpSync(join(ROOT, 'packages', ADDON), join(copy, 'node_modules/@coppice', ADDON));
   rmSync(UMBRELLA, { recursive: true });
-  renameSync(deployed, UMBRELLA);
+  renameSync(copy, UMBRELLA);
 }
 
 // Package managers run this script after every install, and npm runs it twice in its clone. Only
