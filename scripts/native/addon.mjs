@@ -17,10 +17,11 @@ const X64_FLAGS = [
   ...['-mllvm', '-inline-threshold=20000'],
 ];
 
-/** What lets the addon call Node-API, whose functions only the running program has. */
+/** How the addon is linked to Node, which alone has the functions of Node-API. */
 async function nodeLinkFlags(platform) {
   if (platform.startsWith('darwin')) return ['-undefined', 'dynamic_lookup'];
-  if (!platform.startsWith('win32')) return [];
+  // Else a C++ library inside the addon would use Node's `new`, whose exception it cannot catch.
+  if (!platform.startsWith('win32')) return ['-Wl,-Bsymbolic'];
   const library = 'build/objects/node.lib';
   mkdirSync(dirname(library), { recursive: true });
   await run(zig('dlltool'), [

@@ -40,6 +40,20 @@ describe('with no scripts and no compiler', () => {
     expect(await expectFits(project, 'native')).toEqual(['', '']);
   });
 
+  // The addon has a C++ library of its own, whose exceptions must not mix with those of Node's.
+  test.runIf(process.platform === 'linux')('it survives running out of memory', async () => {
+    const script = `
+      const { session } = require('@coppice/core-histogram').Kernel.open({ backend: 'native' });
+      try {
+        session.call('beginSample', 1, 1 << 26);
+      } catch (error) {
+        console.log(error.code);
+      }
+    `;
+    const limited = 'ulimit -v 2000000 && node -e "$0"';
+    expect((await project.shell('/bin/sh', '-c', limited, script)).stdout).toBe('OUT_OF_MEMORY\n');
+  });
+
   test('the types resolve', () => expectTypes(project));
 
   test('the command trains', () => expectCommand(project, '--set=rounds=50'));

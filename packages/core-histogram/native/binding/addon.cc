@@ -2,7 +2,6 @@
 #include <napi.h>
 
 #include <array>
-#include <exception>
 #include <memory>
 
 #include "api/session.h"
@@ -93,7 +92,7 @@ struct Request {
 void runGuarded(Session& session, const std::string& operation, Call& call) {
   try {
     session.run(operation, call);
-  } catch (const std::exception&) {
+  } catch (...) {
     session.cancel();
     call.fail(Status::kOutOfMemory, "The kernel ran out of memory.");
   }

@@ -22,7 +22,7 @@ function explainAbsence(packages: readonly string[]): string {
   if (packages.length === 0) return `There is no prebuilt addon for ${PLATFORM}.`;
   return (
     `The addon ${packages.join(' or ')} was not found. Install Coppice on this platform with its ` +
-    'optional dependencies and, in a bundle, mark it as external.'
+    'optional dependencies. A bundle needs that package in a node_modules folder beside it.'
   );
 }
 
