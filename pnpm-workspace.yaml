@@ -3,6 +3,7 @@ packages:
   - packages/core-histogram/addons/*
   - benchmarks
   - scripts/native
+  - test
 
 # Their install scripts have nothing to do: esbuild's binary arrives as an optional package.
 ignoredBuiltDependencies:
