@@ -1,8 +1,9 @@
 // These install the latest commit, not the files of the working tree.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { PLATFORMS } from '../../scripts/native/platforms.mjs';
 import { ROOT } from '../support/needs.js';
 import { expectCommand, expectFits, expectTypes, newProject } from './support.js';
 
@@ -25,16 +26,33 @@ describe('npm install git+file://', () => {
 
   test('gives the types', () => expectTypes(project));
 
-  test('gives the command', () => expectCommand(project));
+  test('gives the command', () => expectCommand(project, '--set=rounds=50'));
 });
 
 describe('npm install in a clone', () => {
   const project = newProject();
 
-  test('builds nothing', async () => {
+  const clone = join(project.folder, 'clone');
+  beforeAll(async () => {
     await project.shell('git', 'clone', ROOT, 'clone');
     await project.install('--prefix=clone');
-    expect(existsSync(join(project.folder, 'clone/node_modules/vitest'))).toBe(true);
-    expect(existsSync(join(project.folder, 'clone/packages/core/dist'))).toBe(false);
+  });
+
+  test('builds nothing', () => {
+    expect(existsSync(join(clone, 'node_modules/vitest'))).toBe(true);
+    expect(existsSync(join(clone, 'packages/core/dist'))).toBe(false);
+  });
+
+  test('lets changesets move all packages, the addons included, to one new version', async () => {
+    project.write('clone/.changeset/test.md', "---\n'@coppice/core': minor\n---\n\nA change.\n");
+    const versionOf = (folder) =>
+      JSON.parse(readFileSync(join(clone, 'packages', folder, 'package.json'), 'utf8')).version;
+    const before = versionOf('core');
+    await project.shell('npm', 'run', 'release:version', '--prefix=clone');
+    expect(versionOf('core')).not.toBe(before);
+    const addons = Object.keys(PLATFORMS).map((name) => `core-histogram/addons/${name}`);
+    for (const folder of ['coppice', 'core-histogram', ...addons]) {
+      expect(versionOf(folder)).toBe(versionOf('core'));
+    }
   });
 });
