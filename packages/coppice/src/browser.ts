@@ -139,12 +139,17 @@ export {
   type HistogramTreeOptions,
   histogramTree,
   lpBoost,
+  mars,
   PilotModel,
   type PruningPath,
   pilot,
   pilotTree,
   pruningPath,
   randomForest,
+  type SplineFactor,
+  type SplineRegion,
+  SplineTreeModel,
+  smart,
 } from '@coppice/tree-learners';
 export { methods } from './catalogue.js';
 export { gradientBoosting } from './gradient-boosting.js';

@@ -1,5 +1,5 @@
 import type { Method } from '@coppice/core';
-import { cart, gbdt, lpBoost, pilot, randomForest } from '@coppice/tree-learners';
+import { cart, gbdt, lpBoost, mars, pilot, randomForest, smart } from '@coppice/tree-learners';
 
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = [gbdt, cart, randomForest, lpBoost, pilot];
+export const methods: readonly Method[] = [gbdt, cart, randomForest, lpBoost, pilot, mars, smart];

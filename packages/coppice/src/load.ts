@@ -9,7 +9,7 @@ import {
 } from '@coppice/core';
 import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
-import { pilotCodec } from '@coppice/tree-learners';
+import { pilotCodec, splineTreeCodec } from '@coppice/tree-learners';
 
 /** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
 const compileIfPossible: ForestCompiler = (forest, featureCount) => {
@@ -22,7 +22,13 @@ const compileIfPossible: ForestCompiler = (forest, featureCount) => {
 };
 
 function builtInCodecs(): Codec[] {
-  return [treeEnsembleCodec(compileIfPossible), sumModelCodec(), voteModelCodec(), pilotCodec()];
+  return [
+    treeEnsembleCodec(compileIfPossible),
+    sumModelCodec(),
+    voteModelCodec(),
+    pilotCodec(),
+    splineTreeCodec(),
+  ];
 }
 
 /** The caller's codecs, then ours. Options of the wrong shape are left for the loader to refuse. */

@@ -8,3 +8,6 @@ export { HISTOGRAM_TREE_OPTIONS, type HistogramTreeOptions } from './histogram/o
 export { type PilotStep, pilotTree } from './pilot/base-learner.js';
 export { type PilotLimits, PilotModel, pilotCodec } from './pilot/model.js';
 export { pilot } from './pilot/pilot.js';
+export type { SplineFactor, SplineRegion } from './smart/formula.js';
+export { SplineTreeModel, splineTreeCodec } from './smart/model.js';
+export { mars, smart } from './smart/smart.js';
