@@ -1,5 +1,23 @@
 import type { Method } from '@coppice/core';
-import { cart, gbdt, lpBoost, mars, pilot, randomForest, smart } from '@coppice/tree-learners';
+import {
+  cart,
+  gbdt,
+  linearGbdt,
+  lpBoost,
+  mars,
+  pilot,
+  randomForest,
+  smart,
+} from '@coppice/tree-learners';
 
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = [gbdt, cart, randomForest, lpBoost, pilot, mars, smart];
+export const methods: readonly Method[] = [
+  gbdt,
+  cart,
+  randomForest,
+  lpBoost,
+  linearGbdt,
+  pilot,
+  mars,
+  smart,
+];

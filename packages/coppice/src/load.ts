@@ -9,7 +9,7 @@ import {
 } from '@coppice/core';
 import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
-import { pilotCodec, splineTreeCodec } from '@coppice/tree-learners';
+import { linearTreesCodec, pilotCodec, splineTreeCodec } from '@coppice/tree-learners';
 
 /** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
 const compileIfPossible: ForestCompiler = (forest, featureCount) => {
@@ -24,6 +24,7 @@ const compileIfPossible: ForestCompiler = (forest, featureCount) => {
 function builtInCodecs(): Codec[] {
   return [
     treeEnsembleCodec(compileIfPossible),
+    linearTreesCodec(compileIfPossible),
     sumModelCodec(),
     voteModelCodec(),
     pilotCodec(),

@@ -7,6 +7,7 @@ import {
   type Tree,
   valuesPerRow,
 } from '@coppice/core';
+import type { KernelResults } from './backend.js';
 import { type GrowSettings, settingArguments, startsOf } from './grow-settings.js';
 import { type Kernel, matrixArguments, treeArguments } from './kernel.js';
 
@@ -18,7 +19,24 @@ export interface BinSettings {
   readonly minSparseBinRows?: number;
   /** Levels with fewer rows share one bin. */
   readonly minCategoryRows?: number;
+  /** Makes every tree one with linear leaves. All columns are then stored dense. */
+  readonly linear?: LinearSettings;
 }
+
+/** The ways to fit a child's line, in the order in which the kernel numbers them. */
+export const FITTINGS = ['half-additive', 'additive', 'fully-corrective', 'all-features'] as const;
+
+/** How linear leaves are fitted. `linearTree` in @coppice/tree-learners explains each setting. */
+export interface LinearSettings {
+  readonly fitting: (typeof FITTINGS)[number];
+  readonly maxRegressors: number;
+}
+
+/**
+ * By feature: linear leaves take (value - lower) / (upper - lower) as their regressor, and `mean` for
+ * a missing value. A feature whose `lower` equals its `upper` is in no leaf.
+ */
+export type RegressorScales = Readonly<Record<'lower' | 'upper' | 'mean', Float64Array>>;
 
 /** What the work of growing a tree follows from. */
 interface TableSize {
@@ -28,18 +46,31 @@ interface TableSize {
   readonly updatesPerRow: number;
 }
 
-type TreeArrays = [
-  Uint32Array,
-  Float64Array,
-  Uint8Array,
-  Int32Array,
-  Int32Array,
-  Uint32Array,
-  Uint32Array,
-  Float64Array,
-  Float64Array,
-  Float64Array,
-];
+/** Names the arrays in the order in which the kernel's `giveTree` gives them. */
+function treeOfResults(results: KernelResults): Tree {
+  const arrays = (results ?? []).values();
+  const next = <Values>() => arrays.next().value as Values;
+  const tree: Tree = {
+    feature: next(),
+    threshold: next(),
+    flags: next(),
+    left: next(),
+    right: next(),
+    categoryStarts: next(),
+    categoryBits: next(),
+    gain: next(),
+    leafValues: next(),
+    leafCover: next(),
+    output: 0,
+    round: 0,
+  };
+  const starts = next<Uint32Array | undefined>();
+  if (!starts) return tree;
+  return {
+    ...tree,
+    linear: { starts, features: next(), coefficients: next(), intercepts: tree.leafValues },
+  };
+}
 
 /** A few milliseconds of binning. A sparse value costs several times a dense one. */
 const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
@@ -57,14 +88,36 @@ function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: num
   }
 }
 
+function sumsPerBin({ fitting, maxRegressors }: LinearSettings, featureCount: number): number {
+  const regressors = {
+    'half-additive': 1,
+    additive: 0,
+    'fully-corrective': maxRegressors,
+    'all-features': featureCount,
+  };
+  const size = 1 + Math.min(regressors[fitting], featureCount);
+  return 1 + (size * (size + 3)) / 2;
+}
+
 /** Tables binned alike inside the kernel. Trees grow on the first, and route the rows of any. */
 export class BinnedTables {
+  /** Only with linear leaves. */
+  readonly regressors?: RegressorScales;
   readonly #kernel: Kernel;
   readonly #size: TableSize;
+  readonly #linear?: LinearSettings;
 
-  private constructor(kernel: Kernel, size: TableSize) {
+  private constructor(
+    kernel: Kernel,
+    rowCount: number,
+    chosen: KernelResults,
+    linear?: LinearSettings,
+  ) {
+    const [[binCount, updatesPerRow], lower, upper, mean] = chosen as Float64Array[];
+    this.regressors = linear && { lower, upper, mean };
     this.#kernel = kernel;
-    this.#size = size;
+    this.#size = { rowCount, binCount, updatesPerRow };
+    this.#linear = linear;
   }
 
   /** Chooses bins from the first of `tables` and bins them all. A kernel can do this once. */
@@ -75,23 +128,19 @@ export class BinnedTables {
     settings: BinSettings,
   ): Steps<BinnedTables> {
     const [train] = tables;
-    const { maxBins, minSparseBinRows = 1, minCategoryRows = 1 } = settings;
+    const { maxBins, minSparseBinRows = 1, minCategoryRows = 1, linear } = settings;
     const levelCounts = Int32Array.from(columns, (column) => column.levels?.length ?? -1);
     kernel.session.call('beginSample', train.rowCount, train.columnCount);
     yield* feed(kernel, train, 'sampleRows');
     const cost = 15 * train.values.length + 500 * train.columnCount;
-    const args = [maxBins, minSparseBinRows, minCategoryRows, levelCounts];
-    const [[binCount, updatesPerRow]] = (yield* kernel.run(
-      cost,
-      'chooseBins',
-      ...args,
-    )) as Float64Array[];
+    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, levelCounts];
+    const chosen = yield* kernel.run(cost, 'chooseBins', ...args);
     for (const [index, table] of tables.entries()) {
       const isSparse = Number(table.layout === 'sparse');
       yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
       yield* feed(kernel, table, 'binRows', index);
     }
-    return new BinnedTables(kernel, { rowCount: train.rowCount, binCount, updatesPerRow });
+    return new BinnedTables(kernel, train.rowCount, chosen, linear);
   }
 
   /** Roughly the nanoseconds that growing a tree takes. It follows from sizes alone. */
@@ -99,8 +148,12 @@ export class BinnedTables {
     const { rowCount, binCount, updatesPerRow } = this.#size;
     const leaves = Math.max(Math.min(maxLeaves, Math.floor(rowCount / minLeafRows)), 1);
     const depth = 32 - Math.clz32(leaves);
-    const rowCost = (1 + depth / 4) * 0.5 * updatesPerRow + depth + 4;
-    return rowCount * rowCost + leaves * (1.5 * binCount + 1500) + 60000;
+    // Linear leaves have several sums in a bin, and rebuild most histograms that others subtract.
+    const linear = this.#linear;
+    const width = linear ? sumsPerBin(linear, this.regressors?.mean.length ?? 0) / 2 : 1;
+    const passes = 1 + depth / (linear ? 1.5 : 4);
+    const rowCost = passes * 0.5 * updatesPerRow * width + depth + 4;
+    return rowCount * rowCost + leaves * (binCount * (linear ? 6 * width : 1.5) + 1500) + 60000;
   }
 
   /**
@@ -114,21 +167,8 @@ export class BinnedTables {
     leafOfRow: Uint32Array,
   ): Steps<Tree> {
     const args = [pairs, rows, leafOfRow, ...settingArguments(settings)];
-    const arrays = yield* this.#kernel.run(this.growCost(settings), 'growTree', ...args);
-    const [
-      feature,
-      threshold,
-      flags,
-      left,
-      right,
-      categoryStarts,
-      categoryBits,
-      gain,
-      leafValues,
-      leafCover,
-    ] = arrays as Readonly<TreeArrays>;
-    const splits = { feature, threshold, flags, left, right, categoryStarts, categoryBits, gain };
-    return { ...splits, leafValues, leafCover, output: 0, round: 0 };
+    if (this.#linear) args.push(FITTINGS.indexOf(this.#linear.fitting), this.#linear.maxRegressors);
+    return treeOfResults(yield* this.#kernel.run(this.growCost(settings), 'growTree', ...args));
   }
 
   /** Writes the leaf of every row of a table, for a tree that was grown on these bins. */

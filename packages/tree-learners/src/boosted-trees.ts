@@ -9,6 +9,7 @@ import {
   trainBoosting,
 } from '@coppice/boosting';
 import {
+  type BaseLearner,
   type Capabilities,
   defineLearner,
   type Loss,
@@ -27,17 +28,19 @@ import {
 } from '@coppice/losses';
 import { histogramTree } from './histogram/histogram-tree.js';
 import { HISTOGRAM_TREE_OPTIONS } from './histogram/options.js';
+import { LINEAR_TREE_OPTIONS, linearTree } from './linear/linear-tree.js';
 
-const SHARED_OPTIONS = {
+const LOOP_OPTIONS = {
   ...BOOSTING_OPTIONS,
   metric: valueOption<string>(
     `What validation measures, in place of the loss's own metric: ${METRIC_NAMES.join(', ')}.`,
     'the name of a metric',
     (value) => typeof value === 'string',
   ),
-  ...HISTOGRAM_TREE_OPTIONS,
   ...SAMPLER_OPTIONS,
 };
+
+const SHARED_OPTIONS = { ...LOOP_OPTIONS, ...HISTOGRAM_TREE_OPTIONS };
 
 const CAPABILITIES: Capabilities = {
   missingValues: true,
@@ -48,12 +51,16 @@ const CAPABILITIES: Capabilities = {
   continuation: true,
 };
 
-function assemble(options: OptionValues<typeof SHARED_OPTIONS>, loss: Loss): BoostingOptions {
+function assemble(
+  options: OptionValues<typeof LOOP_OPTIONS>,
+  loss: Loss,
+  learner: BaseLearner,
+): BoostingOptions {
   const sampler = samplerFromOptions(pickOptions(SAMPLER_OPTIONS, options), options.rowSample);
   return {
     ...(pickOptions(BOOSTING_OPTIONS, options) as OptionValues<typeof BOOSTING_OPTIONS>),
     loss,
-    learner: histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
+    learner,
     sampler,
     rowSample: sampler ? undefined : options.rowSample,
     metric: options.metric === undefined ? undefined : metricByName(options.metric, loss.settings),
@@ -63,7 +70,11 @@ function assemble(options: OptionValues<typeof SHARED_OPTIONS>, loss: Loss): Boo
 const GBDT_OPTIONS = { ...SHARED_OPTIONS, ...LOSS_OPTIONS };
 
 function assembleGbdt(options: OptionValues<typeof GBDT_OPTIONS>): BoostingOptions {
-  return assemble(options, lossFromOptions(pickOptions(LOSS_OPTIONS, options)));
+  return assemble(
+    options,
+    lossFromOptions(pickOptions(LOSS_OPTIONS, options)),
+    histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
+  );
 }
 
 /** Gradient-boosted trees, with the options of the loop, the trees, the loss and the sampler as one list. */
@@ -87,7 +98,11 @@ const LP_BOOST_OPTIONS = {
 };
 
 function assembleLpBoost(options: OptionValues<typeof LP_BOOST_OPTIONS>): BoostingOptions {
-  return assemble(options, lp(pickOptions(LP_OPTIONS, options)));
+  return assemble(
+    options,
+    lp(pickOptions(LP_OPTIONS, options)),
+    histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
+  );
 }
 
 /**
@@ -104,4 +119,24 @@ export const lpBoost = /* @__PURE__ */ defineLearner({
   options: LP_BOOST_OPTIONS,
   configure: (options) => ({ tasks: gradientBoosting(assembleLpBoost(options)).tasks }),
   train: (training, options) => trainBoosting(training, assembleLpBoost(options)),
+});
+
+const LINEAR_GBDT_OPTIONS = { ...LOOP_OPTIONS, ...LINEAR_TREE_OPTIONS, ...LOSS_OPTIONS };
+
+function assembleLinearGbdt(options: OptionValues<typeof LINEAR_GBDT_OPTIONS>): BoostingOptions {
+  const loss = lossFromOptions(pickOptions(LOSS_OPTIONS, options));
+  return assemble(options, loss, linearTree(pickOptions(LINEAR_TREE_OPTIONS, options)));
+}
+
+/** Boosted `linearTree`s, with the options of the loop, the trees, the loss and the sampler as one list. */
+export const linearGbdt = /* @__PURE__ */ defineLearner({
+  name: 'linear-gbdt',
+  packageName: '@coppice/tree-learners',
+  description:
+    'Boosted trees with a small regression in each leaf: for dense numbers with smooth trends.',
+  tasks: ['regression', 'classification', 'multilabel', 'ranking'],
+  capabilities: CAPABILITIES,
+  options: LINEAR_GBDT_OPTIONS,
+  configure: (options) => ({ tasks: gradientBoosting(assembleLinearGbdt(options)).tasks }),
+  train: (training, options) => trainBoosting(training, assembleLinearGbdt(options)),
 });

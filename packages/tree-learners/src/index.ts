@@ -1,10 +1,12 @@
-export { gbdt, lpBoost } from './boosted-trees.js';
+export { gbdt, linearGbdt, lpBoost } from './boosted-trees.js';
 export { cart, pruningPath } from './cart/cart.js';
 export type { PruningPath } from './cart/pruning.js';
 export { randomForest } from './cart/random-forest.js';
 export type { TreeStep } from './histogram/fitter.js';
 export { histogramTree } from './histogram/histogram-tree.js';
 export { HISTOGRAM_TREE_OPTIONS, type HistogramTreeOptions } from './histogram/options.js';
+export { type LinearTreeOptions, linearTree } from './linear/linear-tree.js';
+export { LinearTreeEnsemble, linearTreesCodec } from './linear/model.js';
 export { type PilotStep, pilotTree } from './pilot/base-learner.js';
 export { type PilotLimits, PilotModel, pilotCodec } from './pilot/model.js';
 export { pilot } from './pilot/pilot.js';

@@ -9,6 +9,7 @@
 #include "api/call.h"
 #include "binning/value_sample.h"
 #include "growth/grower.h"
+#include "linear/linear_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
 #include "support/sharing_judge.h"
@@ -61,7 +62,9 @@ class Session {
   // The first table is the one that trees grow on.
   std::vector<std::unique_ptr<BinnedTable>> tables_;
   RowPartition partition_;
+  bool hasLinearLeaves_ = false;
   std::optional<Grower> grower_;
+  std::optional<LinearGrower> linearGrower_;
   SharingJudge judge_;
 
   size_t featureCount_ = 0;

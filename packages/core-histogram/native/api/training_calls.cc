@@ -26,6 +26,23 @@ void giveTree(const GrownTree& tree, Call& call) {
   call.give(tree.leafCover);
 }
 
+void giveTree(const GrownLinearTree& grown, Call& call) {
+  giveTree(grown.tree, call);
+  call.give(grown.starts);
+  call.give(grown.features);
+  call.give(grown.coefficients);
+}
+
+void giveRegressors(const std::vector<FeatureBins>& features, Call& call) {
+  for (const auto member : {&Regressor::lower, &Regressor::upper, &Regressor::mean}) {
+    std::vector<double> values;
+    for (const FeatureBins& bins : features) {
+      values.push_back(bins.regressor.*member);
+    }
+    call.give(values);
+  }
+}
+
 }  // namespace
 
 void Session::beginSample(Call& call) {
@@ -48,6 +65,7 @@ void Session::chooseBins(Call& call) {
   options.maxBins = call.integer("maxBins", 2, kMostValueBins);
   options.minSparseBinRows = call.integer("minSparseBinRows", 1);
   options.minCategoryRows = call.integer("minCategoryRows", 1);
+  options.hasLinearLeaves = call.flag("linear leaves");
   const auto levelCounts = call.array<int32_t>("level counts");
   if (!call.require(sample_ && sample_->rowsLeft() == 0, "sample", "is incomplete")) return;
   if (!call.require(levelCounts.size() == sample_->featureCount(), "level counts",
@@ -65,14 +83,16 @@ void Session::chooseBins(Call& call) {
   }
   if (!call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins")) return;
   bins_ = std::move(bins);
+  hasLinearLeaves_ = options.hasLinearLeaves;
   call.give(std::vector{binCount, updatesPerRow});
+  if (hasLinearLeaves_) giveRegressors(bins_, call);
 }
 
 void Session::beginTable(Call& call) {
   const uint32_t rowCount = call.integer("row count", 1, kMostRows);
   const bool isSparse = call.flag("sparse");
   if (!call.require(!bins_.empty(), "bins", "are not chosen")) return;
-  tables_.push_back(std::make_unique<BinnedTable>(bins_, rowCount, isSparse));
+  tables_.push_back(std::make_unique<BinnedTable>(bins_, rowCount, isSparse, !hasLinearLeaves_));
 }
 
 BinnedTable* Session::readTable(Call& call, bool mustBeComplete) {
@@ -100,18 +120,26 @@ void Session::growTree(Call& call) {
   const auto rows = readAscending(call, "rows", table.rowCount());
   const auto leafOfRow = call.output<uint32_t>("leaves");
   const GrowOptions options = readGrowOptions(call, table.featureCount());
+  LinearOptions linear;
+  if (hasLinearLeaves_) {
+    linear.fitting = static_cast<Fitting>(call.integer("fitting", 0, 3));
+    linear.maxRegressors = call.integer("maxRegressors", 0, LinearGrower::kMostRegressors);
+  }
   call.require(pairs.size() == table.rowCount(), "pairs", "are not one for each row");
   if (!call.require(leafOfRow.size() == table.rowCount(), "leaves", "are not one for each row"))
     return;
 
-  if (!grower_) grower_.emplace(table, partition_, machine_);
-  const std::optional<GrownTree> tree =
-      judge_.run(machine_.pool, [&] { return grower_->grow(pairs, rows, options, leafOfRow); });
-  if (!tree) {
+  auto growAndGive = [&](const auto& grow) {
+    if (const auto tree = judge_.run(machine_.pool, grow)) return giveTree(*tree, call);
     call.fail(Status::kDiverged, "A gradient or Hessian is not finite, or a Hessian is negative.");
-    return;
+  };
+  if (hasLinearLeaves_) {
+    if (!linearGrower_) linearGrower_.emplace(table, partition_, machine_);
+    growAndGive([&] { return linearGrower_->grow(pairs, rows, options, linear, leafOfRow); });
+  } else {
+    if (!grower_) grower_.emplace(table, partition_, machine_);
+    growAndGive([&] { return grower_->grow(pairs, rows, options, leafOfRow); });
   }
-  giveTree(*tree, call);
 }
 
 void Session::routeRows(Call& call) {

@@ -19,10 +19,11 @@ constexpr size_t kPatchRows = 256;
 constexpr size_t kPatchColumns = 16;
 constexpr size_t kPadding = 8;
 
-BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSparseInput) {
+BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSparseInput,
+                        bool mayBeSparse) {
   const uint16_t zeroBin = bins.binOf(0);
   // Sparse input never mentions its zeros, so only their bin can be the one that is left out.
-  const bool canOmitCommon = !hasSparseInput || bins.commonBin == zeroBin;
+  const bool canOmitCommon = mayBeSparse && (!hasSparseInput || bins.commonBin == zeroBin);
   BinnedColumn column;
   const double leastShare =
       bins.binCount() <= kFewBins ? kSparseCommonShareOfFewBins : kSparseCommonShare;
@@ -42,11 +43,11 @@ BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSpar
 }  // namespace
 
 BinnedTable::BinnedTable(std::span<const FeatureBins> features, uint32_t rowCount,
-                         bool hasSparseInput)
+                         bool hasSparseInput, bool mayBeSparse)
     : features_(features), rowCount_(rowCount), hasSparseInput_(hasSparseInput) {
   columns_.reserve(features.size());
   for (const FeatureBins& bins : features) {
-    columns_.push_back(makeColumn(bins, rowCount, hasSparseInput));
+    columns_.push_back(makeColumn(bins, rowCount, hasSparseInput, mayBeSparse));
   }
 }
 

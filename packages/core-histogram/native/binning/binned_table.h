@@ -27,7 +27,8 @@ struct BinnedColumn {
 class BinnedTable {
  public:
   // `features` must outlive the table.
-  BinnedTable(std::span<const FeatureBins> features, uint32_t rowCount, bool hasSparseInput);
+  BinnedTable(std::span<const FeatureBins> features, uint32_t rowCount, bool hasSparseInput,
+              bool mayBeSparse);
 
   // Bins the table's next rows.
   void add(const MatrixView& rows, Machine& machine);

@@ -84,6 +84,7 @@ FeatureBins chooseNumericBins(const ValueCounts& sample, const BinningOptions& o
     binRows *= static_cast<double>(bins.cuts.size() + 1) / options.maxBins;
     bins.cuts = cutsForSize(sample, binRows);
   }
+  if (options.hasLinearLeaves) bins.regressor = makeRegressor(sample, bins.cuts);
   bins.search = CutSearch(bins.cuts);
   bins.missingBin = static_cast<uint16_t>(bins.cuts.size() + 1);
   findCommonBin(sample, bins);

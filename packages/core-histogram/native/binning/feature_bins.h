@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "binning/cut_search.h"
+#include "binning/regressor.h"
 
 namespace coppice {
 
@@ -25,6 +26,8 @@ struct FeatureBins {
   // The fullest bin, and its share of the sampled rows.
   uint16_t commonBin = 0;
   double commonShare = 1;
+  // Only for the numeric features of a table with linear leaves.
+  Regressor regressor;
 
   uint32_t binCount() const { return missingBin + 1u; }
 
@@ -57,6 +60,8 @@ struct BinningOptions {
   uint32_t minSparseBinRows = 1;
   // A level with fewer rows shares the rare bin.
   uint32_t minCategoryRows = 1;
+  // Linear leaves need regressors, and every column dense.
+  bool hasLinearLeaves = false;
 };
 
 // The distinct values of a feature among the sampled rows, ascending, and how often each occurs.

@@ -61,9 +61,10 @@ void RowPartition::fillShard(size_t index, std::span<const uint32_t> rows) {
   shard.ranges.assign(1, {0, static_cast<uint32_t>(next - shard.rows.data())});
 }
 
-RowSet RowPartition::reset(const BinnedTable& table, std::span<const uint32_t> rows) {
+RowSet RowPartition::reset(const BinnedTable& table, std::span<const uint32_t> rows,
+                           size_t mostShards) {
   table_ = &table;
-  shardCount_ = machine_.pool.sharesFor(table.rowCount(), kRowsPerShard);
+  shardCount_ = std::min(machine_.pool.sharesFor(table.rowCount(), kRowsPerShard), mostShards);
   const size_t count = rows.empty() ? table.rowCount() : rows.size();
   forShards(count, [&](size_t shard) { fillShard(shard, rows); });
   return {0, static_cast<uint32_t>(count)};

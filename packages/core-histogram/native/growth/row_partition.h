@@ -26,7 +26,8 @@ class RowPartition {
   explicit RowPartition(Machine& machine) : machine_(machine), shards_(machine.pool.size()) {}
 
   // Starts over with the given ascending rows of `table`, or with all when `rows` is empty.
-  RowSet reset(const BinnedTable& table, std::span<const uint32_t> rows);
+  RowSet reset(const BinnedTable& table, std::span<const uint32_t> rows,
+               size_t mostShards = SIZE_MAX);
 
   size_t shardCount() const { return shardCount_; }
 

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "binning/feature_bins.h"
 #include "growth/grow_options.h"
 #include "growth/sums.h"
 
@@ -27,6 +28,16 @@ struct Split {
   std::vector<uint16_t> leftBins;
   bool sendsMissingLeft = false;
   Totals left;
+
+  // Sets a 0 or a 1 for each bin of the feature.
+  void findSides(const FeatureBins& bins, std::vector<uint8_t>& goesLeft) const {
+    goesLeft.assign(bins.binCount(), 0);
+    if (!bins.isCategorical) std::fill_n(goesLeft.begin(), lastLeftBin + 1, 1);
+    for (const uint16_t bin : leftBins) {
+      goesLeft[bin] = 1;
+    }
+    goesLeft[bins.missingBin] = sendsMissingLeft;
+  }
 
   // The tie rule between features: of equal gains, the first feature wins.
   bool isBeatenBy(double otherGain, uint32_t otherFeature) const {

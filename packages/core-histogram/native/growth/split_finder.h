@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "growth/branch.h"
 #include "growth/category_scan.h"
 #include "growth/feature_choice.h"
 #include "growth/histogram_builder.h"
@@ -26,11 +27,7 @@ struct Leaf {
   Scale scale;
   Totals total;
   Bounds bounds;
-  uint32_t depth = 0;
-  // Follows from the path to the leaf, so that it does not depend on the order of growth.
-  uint32_t seed = 0;
-  int32_t parentSplit = -1;
-  std::vector<uint32_t> interactionGroups;
+  Branch branch;
   std::unique_ptr<Histogram<Sums>> histogram;
   Split best;
 };
@@ -43,10 +40,6 @@ struct TreeContext {
   // The mean gain of a split by chance is relativeNoise × largestGradient².
   double relativeNoise;
   double largestGradient;
-
-  bool canSplit(size_t rowCount, uint32_t depth) const {
-    return rowCount >= 2 * uint64_t{options.minLeafRows} && depth < options.maxDepth;
-  }
 };
 
 template <class Sums>
@@ -118,7 +111,7 @@ class SplitFinder {
   };
 
   const FeatureMask& allowedFeatures(const TreeContext& tree, const Leaf<Sums>& leaf, size_t side) {
-    return featuresOfNode(tree.options, tree.features, leaf.interactionGroups, leaf.seed,
+    return featuresOfNode(tree.options, tree.features, leaf.branch.groups, leaf.branch.seed,
                           masks_[side]);
   }
 
@@ -127,7 +120,7 @@ class SplitFinder {
     const double largest = tree.largestGradient * leaf.scale.perGradient;
     return {leaf,
             NodeObjective(tree.options, leaf.scale, total, leaf.bounds),
-            tree.canSplit(total.count, leaf.depth),
+            leaf.branch.canSplit(tree.options, total.count),
             tree.relativeNoise * leaf.scale.hessianUnit * largest * largest,
             allowed,
             best};
@@ -169,7 +162,7 @@ class SplitFinder {
         .missingBin = bins.missingBin,
         .direction = options.monotone.empty() ? 0.0 : options.monotone[feature],
         .hasRandomCut = options.hasRandomCuts,
-        .seed = ~search.leaf.seed,
+        .seed = ~search.leaf.branch.seed,
         .gains = scratch.gains.data(),
     };
     scan.improve(search.best);

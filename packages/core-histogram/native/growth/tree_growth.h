@@ -1,12 +1,11 @@
 // Grows one tree: takes the best open leaf, splits its rows, and examines its two children.
 #pragma once
 
-#include <numeric>
-#include <set>
 #include <tuple>
 #include <vector>
 
 #include "growth/grown_tree.h"
+#include "growth/open_leaves.h"
 #include "growth/precision.h"
 #include "growth/split_finder.h"
 
@@ -29,10 +28,8 @@ class TreeGrowth {
     rootScale_ = scale;
     tree_ = GrownTree();
     plantRoot(rows);
-    while (!open_.empty() && !machine_.isCancelled) {
-      const uint32_t leaf = open_.begin()->leaf;
-      open_.erase(open_.begin());
-      splitLeaf(leaf);
+    while (!open_.isEmpty() && !machine_.isCancelled) {
+      splitLeaf(open_.takeNext());
     }
     open_.clear();
     for (Leaf<Sums>& leaf : leaves_) {
@@ -45,18 +42,6 @@ class TreeGrowth {
   }
 
  private:
-  // A leaf with a split to offer. The order is that of growth; of equals, the lowest leaf goes
-  // first.
-  struct OpenLeaf {
-    uint32_t level;
-    double gain;
-    uint32_t leaf;
-
-    bool operator<(const OpenLeaf& other) const {
-      return std::tie(level, other.gain, leaf) < std::tie(other.level, gain, other.leaf);
-    }
-  };
-
   const GrowOptions& options() const { return context_->options; }
 
   double valueOf(const Leaf<Sums>& leaf, const Totals& rows) const {
@@ -72,9 +57,7 @@ class TreeGrowth {
     root.rows = rows;
     root.scale = rootScale_;
     root.bounds = {-options().maxStep, options().maxStep};
-    root.seed = options().seed;
-    root.interactionGroups.resize(options().interactions.size());
-    std::iota(root.interactionGroups.begin(), root.interactionGroups.end(), 0);
+    root.branch = Branch::root(options());
     examineAlone(root);
     offer(0);
   }
@@ -88,11 +71,11 @@ class TreeGrowth {
     const Split& split = parent.best;
 
     const FeatureBins& bins = store_.table().bins(split.feature);
-    findSides(split, bins);
+    split.findSides(bins, goesLeft_);
     const Scale& scale = parent.scale;
     const double gain = split.gain * (scale.gradientUnit * scale.perHessian) * scale.gradientUnit;
     const int32_t splitNumber =
-        tree_.addSplit(parent.parentSplit, number, split, gain, bins, goesLeft_);
+        tree_.addSplit(parent.branch.parentSplit, number, split, gain, bins, goesLeft_);
     std::tie(left.rows, right.rows) = partition_.split(parent.rows, split.feature, goesLeft_);
     inherit(parent, splitNumber, 0, left);
     inherit(parent, splitNumber, 1, right);
@@ -103,26 +86,12 @@ class TreeGrowth {
     offer(rightNumber);
   }
 
-  void findSides(const Split& split, const FeatureBins& bins) {
-    goesLeft_.assign(bins.binCount(), 0);
-    if (!bins.isCategorical) std::fill_n(goesLeft_.begin(), split.lastLeftBin + 1, 1);
-    for (const uint16_t bin : split.leftBins) {
-      goesLeft_[bin] = 1;
-    }
-    goesLeft_[bins.missingBin] = split.sendsMissingLeft;
-  }
-
   void inherit(const Leaf<Sums>& parent, int32_t splitNumber, uint32_t side,
                Leaf<Sums>& child) const {
     child.scale = parent.scale;
     child.total = side == 0 ? parent.best.left : parent.total - parent.best.left;
     child.bounds = parent.bounds;
-    child.depth = parent.depth + 1;
-    // Indices from the top of the range, which no draw for a feature uses.
-    child.seed = randomBits(parent.seed, UINT32_MAX - side);
-    child.parentSplit = splitNumber;
-    child.interactionGroups =
-        groupsContaining(options(), parent.interactionGroups, parent.best.feature);
+    child.branch = parent.branch.child(options(), splitNumber, parent.best.feature, side);
   }
 
   // Below a monotone split, the two subtrees keep to their own sides of one value.
@@ -141,7 +110,7 @@ class TreeGrowth {
     Leaf<Sums>& smaller = isLeftSmaller ? left : right;
     Leaf<Sums>& larger = isLeftSmaller ? right : left;
     auto needsSplit = [&](const Leaf<Sums>& leaf) {
-      return splitsLeft() > 0 && context_->canSplit(leaf.rows.size, leaf.depth);
+      return splitsLeft() > 0 && leaf.branch.canSplit(options(), leaf.rows.size);
     };
     if (parent.histogram && !isWide_ && needsSplit(larger)) {
       larger.histogram = std::move(parent.histogram);
@@ -184,13 +153,9 @@ class TreeGrowth {
       const double gradientRatio = leaf.scale.gradientUnit * rootScale_.perGradient;
       const double hessianRatio = leaf.scale.hessianUnit / rootScale_.hessianUnit;
       const double gain = leaf.best.gain * (gradientRatio / hessianRatio) * gradientRatio;
-      open_.insert({options().isDepthWise ? leaf.depth : 0, gain >= 0 ? gain : 0, number});
+      open_.add(options(), number, leaf.branch.depth, gain);
     }
-    // A leaf ranked below the number of splits that are left will never be reached.
-    while (open_.size() > splitsLeft()) {
-      release(leaves_[std::prev(open_.end())->leaf]);
-      open_.erase(std::prev(open_.end()));
-    }
+    open_.keepReachable(splitsLeft(), [&](uint32_t dropped) { release(leaves_[dropped]); });
   }
 
   void acquire(Leaf<Sums>& leaf, const FeatureMask& usable) {
@@ -214,7 +179,7 @@ class TreeGrowth {
   // The children of the leaf with the fewest rows cost the least to build without their parent.
   void releaseCheapest() {
     Leaf<Sums>* cheapest = nullptr;
-    for (const OpenLeaf& open : open_) {
+    for (const OpenLeaves::Entry& open : open_.entries()) {
       Leaf<Sums>& leaf = leaves_[open.leaf];
       if (leaf.histogram && (!cheapest || leaf.rows.size < cheapest->rows.size)) cheapest = &leaf;
     }
@@ -234,7 +199,7 @@ class TreeGrowth {
   Scale rootScale_;
   GrownTree tree_;
   std::vector<Leaf<Sums>> leaves_;
-  std::set<OpenLeaf> open_;
+  OpenLeaves open_;
   std::vector<uint8_t> goesLeft_;
 };
 

@@ -14,6 +14,8 @@ import { addon, makeProblem, toMatrix, withKernel } from './support.js';
 const ROW_COUNT = 60;
 
 function* useEveryOperation(kernel, layout) {
+  const linear =
+    layout === 'float64' ? { fitting: 'fully-corrective', maxRegressors: 2 } : undefined;
   const problem = makeProblem(
     ['continuous', 'category', 'mostlyZero', 'withMissing'],
     ROW_COUNT,
@@ -41,6 +43,7 @@ function* useEveryOperation(kernel, layout) {
 
   const binned = yield* BinnedTables.create(kernel, problem.columns, [table, table], {
     maxBins: 16,
+    linear,
   });
   const constraints = {
     features: Uint32Array.of(0, 1, 2, 3),
@@ -96,7 +99,7 @@ function spoil(value, { integer }) {
   return changes[integer(changes.length)]();
 }
 
-test.each(['float32', 'sparse'])(
+test.each(['float32', 'sparse', 'float64'])(
   'spoilt, repeated and skipped calls on %s rows only ever fail cleanly',
   (layout) => {
     const calls = recordCalls(layout);

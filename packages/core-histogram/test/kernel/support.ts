@@ -88,16 +88,16 @@ export function toMatrix(rows, layout = 'float64') {
 }
 
 /** Grows one tree, and gives the leaves that growth wrote and those that routing finds. */
-export function grow(problem, settings, { machine, layout, maxBins = 1000, sampled } = {}) {
+export function grow(problem, settings, { machine, layout, maxBins = 1000, sampled, linear } = {}) {
   return withKernel(machine, (kernel) => {
     const table = toMatrix(problem.rows, layout);
     const binned = runStepsSync(
-      BinnedTables.create(kernel, problem.columns, [table, table], { maxBins }),
+      BinnedTables.create(kernel, problem.columns, [table, table], { maxBins, linear }),
     );
     const leaves = new Uint32Array(table.rowCount);
     const routed = new Uint32Array(table.rowCount);
     const tree = runStepsSync(binned.grow(problem.pairs, sampled, settings, leaves));
     runStepsSync(binned.route(1, tree, routed));
-    return { tree, leaves, routed };
+    return { tree, leaves, routed, regressors: binned.regressors };
   });
 }

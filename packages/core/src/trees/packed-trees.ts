@@ -172,11 +172,12 @@ export function findTreeProblem(tree: Tree, featureCount: number, outputCount: n
   return findLinkProblem(tree);
 }
 
-/** Reads and checks one saved `Tree` with constant leaves. */
+/** Reads and checks one saved `Tree`. */
 export function readTree(reader: DataReader, featureCount: number, outputCount: number): Tree {
   const feature = reader.field('feature').array(Uint32Array);
   const splits = feature.length;
   const categoryStarts = readStarts(reader.field('categoryStarts'), splits);
+  const linear = reader.optional('linear');
   const tree = {
     feature,
     threshold: reader.field('threshold').array(Float64Array, splits),
@@ -190,6 +191,7 @@ export function readTree(reader: DataReader, featureCount: number, outputCount: 
     leafCover: reader.field('leafCover').array(Float64Array, splits + 1),
     output: reader.field('output').integer(),
     round: reader.field('round').integer(),
+    linear: linear && readLinear(linear, splits + 1),
   };
   const problem = findTreeProblem(tree, featureCount, outputCount);
   return problem ? reader.fail(problem) : tree;

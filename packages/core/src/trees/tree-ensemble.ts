@@ -1,6 +1,6 @@
 import { bareHeader, type ModelHeader } from '../contracts/header.js';
 import { type Codec, Model, type PredictOptions } from '../contracts/model.js';
-import type { SavedData } from '../contracts/saved-data.js';
+import type { DataReader, SavedData } from '../contracts/saved-data.js';
 import type { PredictInput } from '../data/encoder.js';
 import type { Matrix } from '../data/matrix.js';
 import { forEachRow } from '../data/matrix-rows.js';
@@ -114,20 +114,23 @@ export function asTreeEnsemble(model: Model): TreeEnsemble {
   throw new CoppiceError('UNSUPPORTED', `This needs a tree ensemble, but got a "${model.kind}".`);
 }
 
+/** Reads and checks a forest as `TreeEnsemble.toData` gives it. */
+export function readForest({ schema, outputCount }: ModelHeader, body: DataReader): Forest {
+  const start = body.field('start').finiteArray(outputCount);
+  const rounds = body.optional('rounds')?.integer();
+  const trees = unpackTrees(body.field('trees'));
+  trees.forEach((tree, index) => {
+    const problem = findTreeProblem(tree, schema.features.length, outputCount);
+    if (problem) body.fail(`tree ${index} ${problem}`);
+    if (tree.round >= (rounds ?? Infinity)) body.fail(`tree ${index} is past the last round`);
+  });
+  return { start, trees, rounds };
+}
+
 /** The codec of tree ensembles. Loaded models predict through `compile` when it is given. */
 export function treeEnsembleCodec(compile?: ForestCompiler): Codec {
   return {
     kind: KIND,
-    decode(header, body) {
-      const start = body.field('start').finiteArray(header.outputCount);
-      const rounds = body.optional('rounds')?.integer();
-      const trees = unpackTrees(body.field('trees'));
-      trees.forEach((tree, index) => {
-        const problem = findTreeProblem(tree, header.schema.features.length, header.outputCount);
-        if (problem) body.fail(`tree ${index} ${problem}`);
-        if (tree.round >= (rounds ?? Infinity)) body.fail(`tree ${index} is past the last round`);
-      });
-      return new TreeEnsemble(header, { start, trees, rounds }, compile);
-    },
+    decode: (header, body) => new TreeEnsemble(header, readForest(header, body), compile),
   };
 }

@@ -14,12 +14,11 @@ import {
   scaleTree,
   type Term,
   type Tree,
-  TreeEnsemble,
 } from '@coppice/core';
-import { BinnedTables, forestCompiler, type GrowSettings, Kernel } from '@coppice/core-histogram';
-import { resolveInteractions, resolveMonotone, restoreMonotone } from './constraints.js';
+import { BinnedTables, type GrowSettings, Kernel } from '@coppice/core-histogram';
+import { resolveInteractions, resolveMonotone } from './constraints.js';
+import type { LeafKind, Leaves } from './leaf-kind.js';
 import type { SettledOptions } from './options.js';
-import { revisedLeafValues } from './revise-leaves.js';
 
 /** One round's trees: one for each output. */
 export type TreeStep = readonly Tree[];
@@ -44,6 +43,7 @@ function leavesOf({ leaves, rowCount }: Routing, output: number): Uint32Array {
 export class TreeFitter implements StepFitter<TreeStep> {
   readonly #kernel: Kernel;
   readonly #binned: BinnedTables;
+  readonly #leaves: Leaves;
   readonly #tables: BoostingTables;
   readonly #options: SettledOptions;
   readonly #grow: GrowSettings;
@@ -55,10 +55,12 @@ export class TreeFitter implements StepFitter<TreeStep> {
     binned: BinnedTables,
     tables: BoostingTables,
     options: SettledOptions,
+    leaves: Leaves,
   ) {
     const { train, validation, outputCount } = tables;
     this.#kernel = kernel;
     this.#binned = binned;
+    this.#leaves = leaves;
     this.#tables = tables;
     this.#options = options;
     this.#grow = {
@@ -74,13 +76,19 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   /** Bins the tables. */
-  static *create(tables: BoostingTables, options: SettledOptions): Steps<TreeFitter> {
+  static *create(
+    tables: BoostingTables,
+    options: SettledOptions,
+    kind: LeafKind,
+  ): Steps<TreeFitter> {
     const { train, validation, compute } = tables;
     const matrices = validation ? [train.features, validation.features] : [train.features];
+    kind.checkTables?.(tables);
     const kernel = Kernel.open(compute);
     try {
-      const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, options);
-      return new TreeFitter(kernel, binned, tables, options);
+      const binning = { ...options, linear: kind.linear };
+      const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, binning);
+      return new TreeFitter(kernel, binned, tables, options, yield* kind.prepare(binned, tables));
     } catch (error) {
       kernel.dispose();
       throw error;
@@ -88,7 +96,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   get settings() {
-    return definedSettings(this.#options);
+    return definedSettings({ ...this.#options, ...this.#leaves.settings });
   }
 
   get stepCost(): number {
@@ -119,7 +127,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
       }
       routing.step = step;
     }
-    yield* this.#binned.addTrees(scores, step, scale, routing.leaves);
+    yield* this.#leaves.add(table, scores, step, scale, routing.leaves);
   }
 
   toModel(
@@ -131,17 +139,15 @@ export class TreeFitter implements StepFitter<TreeStep> {
     const trees = terms.flatMap(({ step, scale, round }) =>
       step.map((tree) => ({ ...scaleTree(tree, scale), round })),
     );
-    if (!trees.every((tree) => tree.leafValues.every(Number.isFinite))) {
+    const hasFiniteLeaves = ({ leafValues, linear }: Tree) =>
+      leafValues.every(Number.isFinite) && (linear?.coefficients.every(Number.isFinite) ?? true);
+    if (!trees.every(hasFiniteLeaves)) {
       throw new CoppiceError(
         'DIVERGED',
         'A leaf value is not finite. Lower the learning rate, or rescale the target.',
       );
     }
-    return new TreeEnsemble(
-      header,
-      { start, trees, rounds },
-      forestCompiler(this.#tables.compute.backend),
-    );
+    return this.#leaves.toModel(header, { start, trees, rounds });
   }
 
   readStep(reader: DataReader): TreeStep {
@@ -154,7 +160,11 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   notes(steps: readonly TreeStep[]): string[] {
-    if (steps.length === 0 || steps.flat().some((tree) => tree.feature.length > 0)) return [];
+    if (
+      steps.length === 0 ||
+      steps.flat().some((tree) => tree.feature.length > 0 || tree.linear?.features.length)
+    )
+      return [];
     const { rowCount } = this.#tables.train;
     const { minLeafRows, minLeafHessian, minGain, l1 } = this.#options;
     const reason =
@@ -196,12 +206,6 @@ export class TreeFitter implements StepFitter<TreeStep> {
     const settings = this.#settingsFor(request, output);
     const tree = { ...(yield* this.#binned.grow(pairs, request.rows, settings, leaves)), output };
     if (request.rows) yield* this.#binned.route(table, tree, leaves);
-    if (!request.reviseLeaf) return tree;
-
-    const { l2 = 0, maxStep = Number.POSITIVE_INFINITY, monotone } = settings;
-    const revised = yield* revisedLeafValues(tree, leaves, l2, request.reviseLeaf);
-    const leafValues = revised.map((value) => Math.min(Math.max(value, -maxStep), maxStep));
-    if (monotone) restoreMonotone(tree, leafValues, monotone);
-    return { ...tree, leafValues };
+    return yield* this.#leaves.finish(tree, leaves, request, settings);
   }
 }

@@ -1,5 +1,7 @@
 import { type BaseLearner, resolveOptions } from '@coppice/core';
+import { CONSTANT_LEAVES } from './constant-leaves.js';
 import { TreeFitter, type TreeStep } from './fitter.js';
+import type { LeafKind } from './leaf-kind.js';
 import {
   HISTOGRAM_TREE_OPTIONS,
   type HistogramTreeOptions,
@@ -8,22 +10,26 @@ import {
 } from './options.js';
 import { startOptions, varyOptions } from './variants.js';
 
-/** `given` is what the user set, and `current` adds what the search has chosen so far. */
-function makeLearner(given: OpenOptions, current: OpenOptions): BaseLearner<TreeStep> {
+/** Histogram trees with any kind of leaf. `given` is what the user set, and `current` adds what the search has chosen. */
+export function treeLearner(
+  name: string,
+  kind: LeafKind,
+  given: OpenOptions,
+  current = given,
+): BaseLearner<TreeStep> {
+  const vary = (options: OpenOptions) => treeLearner(name, kind, given, options);
   return {
-    name: 'histogramTree',
+    name,
     capabilities: { missingValues: true, categories: true, sparse: true },
-    prepare: (tables) => TreeFitter.create(tables, settleOptions(current, tables.train.rowCount)),
-    searchStart: (train) => makeLearner(given, startOptions(given, train.rowCount)),
-    variants: (train, stage) =>
-      varyOptions(given, current, train.rowCount, stage)?.map((varied) =>
-        makeLearner(given, varied),
-      ),
+    prepare: (tables) =>
+      TreeFitter.create(tables, settleOptions(current, tables.train.rowCount), kind),
+    searchStart: (train) => vary(startOptions(given, train.rowCount)),
+    variants: (train, stage) => varyOptions(given, current, train.rowCount, stage)?.map(vary),
   };
 }
 
 /** The base learner of gradient-boosted trees: one tree for each output, grown on binned features. */
 export function histogramTree(options?: HistogramTreeOptions): BaseLearner<TreeStep> {
   const given = resolveOptions('histogramTree', HISTOGRAM_TREE_OPTIONS, options);
-  return makeLearner(given, given);
+  return treeLearner('histogramTree', CONSTANT_LEAVES, given);
 }

@@ -1,4 +1,14 @@
-import { inBlocks, type Leaf, type Steps, type Tree } from '@coppice/core';
+import {
+  inBlocks,
+  type Leaf,
+  type StepRequest,
+  type Steps,
+  type Tree,
+  TreeEnsemble,
+} from '@coppice/core';
+import { forestCompiler, type GrowSettings } from '@coppice/core-histogram';
+import { restoreMonotone } from './constraints.js';
+import type { LeafKind } from './leaf-kind.js';
 
 /** The rows of each leaf, ascending, as views of one array. */
 function* groupRows(leafOfRow: Uint32Array, leafCount: number): Steps<Uint32Array[]> {
@@ -18,7 +28,7 @@ function* groupRows(leafOfRow: Uint32Array, leafCount: number): Steps<Uint32Arra
 }
 
 /** The values that `revise` gives the leaves of a tree that was grown with the penalty `l2`. */
-export function* revisedLeafValues(
+function* revisedLeafValues(
   tree: Tree,
   leafOfRow: Uint32Array,
   l2: number,
@@ -32,3 +42,31 @@ export function* revisedLeafValues(
   }
   return values;
 }
+
+function* finish(
+  tree: Tree,
+  leafOfRow: Uint32Array,
+  request: StepRequest,
+  settings: GrowSettings,
+): Steps<Tree> {
+  if (!request.reviseLeaf) return tree;
+  const { l2 = 0, maxStep = Number.POSITIVE_INFINITY, monotone } = settings;
+  const revised = yield* revisedLeafValues(tree, leafOfRow, l2, request.reviseLeaf);
+  const leafValues = revised.map((value) => Math.min(Math.max(value, -maxStep), maxStep));
+  if (monotone) restoreMonotone(tree, leafValues, monotone);
+  return { ...tree, leafValues };
+}
+
+/** Leaves that hold one number. */
+export const CONSTANT_LEAVES: LeafKind = {
+  *prepare(binned, { compute }) {
+    yield;
+    return {
+      finish,
+      add: (_table, scores, trees, scale, leafOfRow) =>
+        binned.addTrees(scores, trees, scale, leafOfRow),
+      toModel: (header, forest) =>
+        new TreeEnsemble(header, forest, forestCompiler(compute.backend)),
+    };
+  },
+};

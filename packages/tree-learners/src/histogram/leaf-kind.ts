@@ -1,0 +1,41 @@
+import type {
+  BoostingTables,
+  Forest,
+  Model,
+  ModelHeader,
+  StepRequest,
+  Steps,
+  Tree,
+} from '@coppice/core';
+import type { BinnedTables, GrowSettings, LinearSettings } from '@coppice/core-histogram';
+
+/** What one kind of leaf does on one training table. `leafOfRow` goes output by output. */
+export interface Leaves {
+  /** Options of its own, for `model.settings`. */
+  readonly settings?: object;
+  /** Has the last word on the leaves of a tree that has just been grown. */
+  finish(
+    tree: Tree,
+    leafOfRow: Uint32Array,
+    request: StepRequest,
+    settings: GrowSettings,
+  ): Steps<Tree>;
+  /** Adds `scale` times one tree for each output to the scores of a table. */
+  add(
+    table: 'train' | 'validation',
+    scores: Float64Array,
+    trees: readonly Tree[],
+    scale: number,
+    leafOfRow: Uint32Array,
+  ): Steps;
+  toModel(header: ModelHeader, forest: Forest): Model;
+}
+
+/** What the leaves of a histogram tree hold. */
+export interface LeafKind {
+  /** Set when the kernel must grow them as regressions. */
+  readonly linear?: LinearSettings;
+  /** Refuses tables that are too large, before any work is done on them. */
+  checkTables?(tables: BoostingTables): void;
+  prepare(binned: BinnedTables, tables: BoostingTables): Steps<Leaves>;
+}
