@@ -4,15 +4,42 @@ namespace coppice {
 namespace {
 
 constexpr size_t kBlockRows = 256;
+constexpr size_t kGroup = 3;
 // In doubles added.
 constexpr size_t kWorkPerShare = 1 << 15;
 
-// Four channels at a time; a stride is a multiple of that, and buffers are aligned.
-[[gnu::always_inline]] inline void addChannels(double* slot, const double* sums, size_t stride) {
-  using FourDoubles [[gnu::vector_size(32), gnu::may_alias]] = double;
-  for (size_t channel = 0; channel < stride; channel += 4) {
-    *reinterpret_cast<FourDoubles*>(slot + channel) +=
-        *reinterpret_cast<const FourDoubles*>(sums + channel);
+// The bins of a block's rows in a few features, and where the slots of each feature begin.
+struct BlockColumns {
+  uint16_t bins[kGroup][kBlockRows];
+  double* slots[kGroup] = {};
+};
+
+// A stride is a multiple of four channels, and buffers are aligned.
+using FourDoubles [[gnu::vector_size(32), gnu::may_alias]] = double;
+
+// A few features at once, so that two updates of one slot are seldom next to each other.
+template <size_t Count>
+[[gnu::always_inline]] inline void addGroup(const BlockColumns& columns, const double* sums,
+                                            size_t rowCount, size_t stride) {
+  double* slots[Count];
+  std::copy_n(columns.slots, Count, slots);
+  for (size_t index = 0; index < rowCount; index++) {
+    for (size_t channel = 0; channel < stride; channel += 4) {
+      const FourDoubles own =
+          *reinterpret_cast<const FourDoubles*>(sums + index * stride + channel);
+      for (size_t member = 0; member < Count; member++) {
+        *reinterpret_cast<FourDoubles*>(slots[member] + columns.bins[member][index] * stride +
+                                        channel) += own;
+      }
+    }
+  }
+}
+
+template <class Bin>
+void gatherBins(const Bin* bins, const uint32_t* rows, size_t count, uint16_t* gathered) {
+#pragma GCC unroll 8
+  for (size_t index = 0; index < count; index++) {
+    gathered[index] = bins[rows[index]];
   }
 }
 
@@ -26,7 +53,8 @@ MomentBuilder::MomentBuilder(const BinnedTable& table, Machine& machine)
 }
 
 template <class Visit>
-void MomentBuilder::withBins(size_t feature, const Visit& visit) const {
+[[gnu::always_inline]] inline void MomentBuilder::withBins(size_t feature,
+                                                           const Visit& visit) const {
   const BinnedColumn& column = table_.column(feature);
   if (column.storage == BinnedColumn::Storage::kBytes) {
     visit(column.bytes.data());
@@ -91,25 +119,30 @@ void MomentBuilder::extendLine(std::span<const uint32_t> rows, bool isFirst, dou
     std::fill(task.histogram + firstSlots_[feature] * stride,
               task.histogram + firstSlots_[feature + 1] * stride, 0.0);
   }
-  if (share == 0) std::fill_n(task.histogram, stride, 0.0);
   for (size_t first = 0; first < rows.size(); first += kBlockRows) {
     const auto block = rows.subspan(first, std::min(kBlockRows, rows.size() - first));
     fillChannels(task, channels, block, work);
-    for (const uint32_t feature : features) {
-      // The slots are found first, so that the updates know their addresses early.
-      uint32_t slots[kBlockRows];
-      withBins(feature, [&](const auto* bins) {
-        for (size_t index = 0; index < block.size(); index++) {
-          slots[index] = bins[block[index]];
-        }
-      });
-      double* own = task.histogram + firstSlots_[feature] * stride;
-      for (size_t index = 0; index < block.size(); index++) {
-        addChannels(own + slots[index] * stride, work + index * stride, stride);
+    for (size_t done = 0; done < features.size(); done += kGroup) {
+      const auto group = features.subspan(done, std::min(kGroup, features.size() - done));
+      BlockColumns columns;
+      for (size_t member = 0; member < group.size(); member++) {
+        columns.slots[member] = task.histogram + firstSlots_[group[member]] * stride;
+        withBins(group[member], [&](const auto* bins) {
+          gatherBins(bins, block.data(), block.size(), columns.bins[member]);
+        });
       }
+      if (group.size() == 3) addGroup<3>(columns, work, block.size(), stride);
+      if (group.size() == 2) addGroup<2>(columns, work, block.size(), stride);
+      if (group.size() == 1) addGroup<1>(columns, work, block.size(), stride);
     }
-    for (size_t index = 0; share == 0 && index < block.size(); index++) {
-      addChannels(task.histogram, work + index * stride, stride);
+  }
+  if (share > 0) return;
+  // The total is that of any one feature's bins.
+  std::fill_n(task.histogram, stride, 0.0);
+  for (size_t slot = firstSlots_[features[0]]; slot < firstSlots_[features[0] + 1]; slot++) {
+    for (size_t channel = 0; channel < stride; channel += 4) {
+      *reinterpret_cast<FourDoubles*>(task.histogram + channel) +=
+          *reinterpret_cast<const FourDoubles*>(task.histogram + slot * stride + channel);
     }
   }
 }
@@ -121,8 +154,8 @@ void MomentBuilder::build(LinearLeaf& leaf, std::span<const uint32_t> rows,
   const size_t stride = Channels{basisSize}.stride();
   leaf.histogram.resize(slotCount() * stride);
   const Task task{leaf, pairs, options, leaf.histogram.data()};
-  const size_t shares =
-      machine_.pool.sharesFor(rows.size() * features.size() * stride, kWorkPerShare);
+  const size_t work = rows.size() * features.size() * stride;
+  const size_t shares = std::min(machine_.pool.sharesFor(work, kWorkPerShare), features.size());
   machine_.pool.run(shares, [&](size_t share) {
     const size_t room = kBlockRows * (stride + basisSize + 1);
     if (work_[share].size() < room) work_[share].assign(room, 0);

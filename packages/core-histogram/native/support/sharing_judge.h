@@ -33,7 +33,7 @@ class SharingJudge {
 
  private:
   // Work this long always gains from threads, and a trial of it would be dear.
-  static constexpr double kLongSeconds = 0.005;
+  static constexpr double kLongSeconds = 0.015;
   static constexpr int kShortestInterval = 4;
   static constexpr int kLongestInterval = 32;
 

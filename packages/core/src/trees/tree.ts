@@ -96,7 +96,11 @@ export function addTree(tree: Tree, row: Float64Array, scores: Float64Array, off
 
 /** The tree with every value multiplied by `scale`. */
 export function scaleTree(tree: Tree, scale: number): Tree {
-  const times = (values: Float64Array) => values.map((value) => value * scale);
+  const times = (values: Float64Array) => {
+    const scaled = new Float64Array(values.length);
+    for (let index = 0; index < values.length; index++) scaled[index] = values[index] * scale;
+    return scaled;
+  };
   const linear = tree.linear && {
     ...tree.linear,
     coefficients: times(tree.linear.coefficients),
