@@ -71,17 +71,17 @@ function describeCuts(runs) {
 }
 
 function paper() {
-  const errors = ['MARS, paper', '`mars`', 'SMART, paper', '`smart`', '`holdOut: 0`'];
+  const errors = ['MARS, paper', '`mars`', 'SMART, paper', '`smart`', '`pruneFolds: false`'];
   printHead(['Problem', 'Rows', ...errors, 'Cuts', 'First cut', 'Slowest `smart`, s']);
   for (const [name, problem, rowCount, noise, maxDegree, paperMars, paperSmart] of CASES) {
     const runAll = (learner) =>
       seeds.map((seed) => run(learner, draw(problem, rowCount, noise, seed), seed));
     const splines = runAll(mars({ maxDegree, ...marsOptions }));
     const trees = runAll(smart({ maxDegree, ...smartOptions }));
-    const allFit = runAll(smart({ maxDegree, ...smartOptions, holdOut: 0 }));
+    const asPublished = runAll(smart({ maxDegree, ...smartOptions, pruneFolds: false }));
     const slowest = short(Math.max(...trees.map(({ seconds }) => seconds)), 2);
     const figures = [paperMars, medianOf(splines, 'error'), paperSmart, medianOf(trees, 'error')];
-    figures.push(medianOf(allFit, 'error'));
+    figures.push(medianOf(asPublished, 'error'));
     printRow([name, rowCount, ...figures, ...describeCuts(trees), slowest]);
   }
   printHead(['Equation 1, after', 'Paper', 'Ours']);

@@ -1,5 +1,5 @@
 import { dataset, permutation, runStepsSync } from '@coppice/core';
-import { cart, mars } from '@coppice/tree-learners';
+import { cart, mars, smart } from '@coppice/tree-learners';
 import { expect, test } from 'vitest';
 import { fitEarth, hasEarth } from '../../../benchmarks/smart/earth.mjs';
 import { distance, draw, friedman1 } from '../../../benchmarks/smart/problems.mjs';
@@ -160,7 +160,17 @@ test("with the intercept alone and no rows held out, the cut is CART's", () => {
   expectClose([cut.column, cut.threshold], [stump.feature[0], stump.threshold[0]]);
 });
 
-test('the gate equals cross-validation by refitting', () => {
+/** The terms that backward elimination keeps, found by refitting without each in turn. */
+function bruteForcePrune(table, terms, rows) {
+  const path = [terms];
+  while (path[0].length > 1) {
+    const smaller = path[0].slice(1).map((dropped) => path[0].filter((term) => term !== dropped));
+    path.unshift(least(smaller, (kept) => refit(table, kept, rows)));
+  }
+  return least(path, (kept) => gcvOf(refit(table, kept, rows), kept.length, rows.length));
+}
+
+test.for([false, true])('the gate equals refitting each fold (pruned: %s)', (pruneFolds) => {
   const table = makeTable(150, 4);
   const sides = [true, false].map((isLeft) =>
     allRows(table).filter((row) => table.columns[1][row] <= 0.4 === isLeft),
@@ -168,13 +178,16 @@ test('the gate equals cross-validation by refitting', () => {
   const foldOf = new Map(
     sides.flatMap((side) => side.map((row, at) => [row, permutation(side.length, 9)[at] % 5])),
   );
-  const validate = (rows) => {
-    const part = (fold, isIn) => rows.filter((row) => (foldOf.get(row) === fold) === isIn);
-    const terms = termsOf(table, BASIS);
-    return sum(times(5, (fold) => refit(table, terms, part(fold, false), part(fold, true))));
+  const terms = termsOf(table, BASIS);
+  const validateFold = (rows, fold) => {
+    const part = (isIn) => rows.filter((row) => (foldOf.get(row) === fold) === isIn);
+    const kept = pruneFolds ? bruteForcePrune(table, terms, part(false)) : terms;
+    return refit(table, kept, part(false), part(true));
   };
+  const validate = (rows) => sum(times(5, (fold) => validateFold(rows, fold)));
   const typed = sides.map((side) => Uint32Array.from(side));
-  const improvement = runStepsSync(improvementOf(new Design(table, BASIS), typed, 5, 9));
+  const { options } = smart({ pruneFolds });
+  const improvement = runStepsSync(improvementOf(new Design(table, BASIS), typed, options, 9));
   expectClose([improvement], [1 - sum(sides.map(validate)) / validate(sides.flat())]);
 });
 

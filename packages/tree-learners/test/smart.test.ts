@@ -96,6 +96,11 @@ test('uses levels and gaps, and ignores identifiers, constants and copies', () =
   expect(model.formula()).toContain('[size is missing]');
 });
 
+test('quotes a name that would read as part of the formula', () => {
+  const x = times(20, (row) => row);
+  expect(String(mars().fitSync(dataset({ 'a - b': x }, { target: x })))).toContain('1 * "a - b"');
+});
+
 test('holds far inputs to the training range, or as far past it as it is told', () => {
   const x = times(50, (row) => row);
   const line = dataset({ x }, { target: x.map((it) => 2 * it) });

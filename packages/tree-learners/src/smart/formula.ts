@@ -1,3 +1,4 @@
+import { quoteName } from '../pilot/print.js';
 import { factorsOf, type Shape } from './basis.js';
 import type { Leaf, SplineTree } from './spline-tree.js';
 
@@ -63,6 +64,13 @@ function rounded(value: number, digits: number, spread = Infinity): number {
   return Number(value.toPrecision(Math.min(digits + extra, 17)));
 }
 
+/** A deeper cut of the same column and side implies those above it. */
+function tightest(conditions: SplineRegion['conditions']) {
+  return conditions.filter(({ column, isAbove }, depth) =>
+    conditions.slice(depth + 1).every((it) => it.column !== column || it.isAbove !== isAbove),
+  );
+}
+
 /** The tree as text: for each region, its conditions and then a line for each term. */
 export function formulaOf(tree: SplineTree, target: string, digits: number): string {
   const { preprocessor } = tree;
@@ -70,25 +78,32 @@ export function formulaOf(tree: SplineTree, target: string, digits: number): str
   const place = (column: string, value: number) =>
     rounded(value, digits, columns.get(column)?.scale);
 
+  const isIndicator = (column: string) => columns.get(column)?.kind !== 'value';
+  // Brackets delimit an indicator already, so only a line break or the like needs escaping there.
+  const printName = (column: string) =>
+    isIndicator(column) ? JSON.stringify(column).slice(1, -1) : quoteName(column);
+
   const printFactor = ({ column, shape, knot }: SplineFactor) => {
     const at = place(column, knot);
-    if (shape === 'below') return `max(0, ${at} - ${column})`;
-    const gap = at === 0 ? column : `${column} ${at < 0 ? '+' : '-'} ${Math.abs(at)}`;
+    const name = printName(column);
+    if (shape === 'below') return `max(0, ${at} - ${name})`;
+    const gap = at === 0 ? name : `${name} ${at < 0 ? '+' : '-'} ${Math.abs(at)}`;
     if (shape === 'above') return `max(0, ${gap})`;
     return at === 0 ? gap : `(${gap})`;
   };
   const printCondition = ({ column, isAbove, threshold }: SplineRegion['conditions'][number]) => {
-    if (columns.get(column)?.kind !== 'value') return isAbove ? column : `not ${column}`;
-    return `${column} ${isAbove ? '>' : '<='} ${place(column, threshold)}`;
+    const name = printName(column);
+    if (isIndicator(column)) return isAbove ? name : `not ${name}`;
+    return `${name} ${isAbove ? '>' : '<='} ${place(column, threshold)}`;
   };
   const printRegion = ({ conditions, rowCount, intercept, terms }: SplineRegion) => {
-    const lines = [`${target} = ${rounded(intercept, digits, tree.scale)}`];
+    const lines = [`${quoteName(target)} = ${rounded(intercept, digits, tree.scale)}`];
     for (const { coefficient, factors } of terms) {
       const product = [rounded(Math.abs(coefficient), digits), ...factors.map(printFactor)];
       lines.push(`  ${coefficient < 0 ? '-' : '+'} ${product.join(' * ')}`);
     }
     if (conditions.length === 0) return lines;
-    const heading = `if ${conditions.map(printCondition).join(' and ')} (${rowCount} rows):`;
+    const heading = `if ${tightest(conditions).map(printCondition).join(' and ')} (${rowCount} rows):`;
     return [heading, ...lines.map((line) => `  ${line}`)];
   };
   return regionsOf(tree).flatMap(printRegion).join('\n');

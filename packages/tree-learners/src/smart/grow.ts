@@ -72,7 +72,7 @@ function* divide(
       (at) => rows[at],
     );
   const sides = [sideOf(true), sideOf(false)] as const;
-  const improvement = yield* improvementOf(design, sides, options.folds, deriveSeed(seed, 'folds'));
+  const improvement = yield* improvementOf(design, sides, options, deriveSeed(seed, 'folds'));
   return improvement > 0 && improvement >= options.minImprovement ? { cut, sides } : undefined;
 }
 

@@ -53,6 +53,10 @@ export const SMART_OPTIONS = {
     { min: 0, max: 1 },
   ),
   folds: integerOption('The folds of that cross-validation.', 5, { min: 2, max: 20 }),
+  pruneFolds: booleanOption(
+    'Prunes the fit of each fold as a leaf is pruned; the paper does not.',
+    true,
+  ),
   minLeafRows: integerOption(
     'The fewest rows in a leaf. By default, twice the number of terms and at least 10.',
     undefined,
