@@ -216,7 +216,7 @@ test('pruning drops what brute force drops, and keeps the subset of lowest GCV',
   expectClose([sums.residualSquares(coefficients)], [squaresOf(chosen)]);
 });
 
-test('with every knot allowed, mars fits what earth fits', (context) => {
+test('with no gaps between knots, mars fits what earth fits', (context) => {
   requireTool(context, hasEarth(), 'R with the package earth');
   const kinked = {
     ranges: times(3, () => [0, 1]),
