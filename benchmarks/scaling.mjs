@@ -71,7 +71,8 @@ function printUpdateCost() {
       parts === 1 ? [undefined] : Array.from({ length: parts }, (_, part) => rowsOf(part));
     const cycles = (pairs) => {
       const start = performance.now();
-      for (const rows of nodes) runStepsSync(binned.grow(pairs, rows, { maxLeaves: 1 }, leaves));
+      for (const rows of nodes)
+        runStepsSync(binned.grow(pairs, rows, { maxLeaves: 1 }, [{}], leaves));
       return ((performance.now() - start) * 1e6 * gigahertz) / (rowCount * columnCount);
     };
     const medians = [constant, varied].map((pairs) =>

@@ -7,8 +7,14 @@ import {
   type Tree,
   valuesPerRow,
 } from '@coppice/core';
-import type { KernelResults } from './backend.js';
-import { type GrowSettings, settingArguments, startsOf } from './grow-settings.js';
+import type { KernelArray, KernelResults } from './backend.js';
+import {
+  drawArguments,
+  type GrowSettings,
+  settingArguments,
+  startsOf,
+  type TreeDraw,
+} from './grow-settings.js';
 import { type Kernel, matrixArguments, treeArguments } from './kernel.js';
 
 /** How features are cut into bins. */
@@ -47,8 +53,11 @@ interface TableSize {
 }
 
 /** Names the arrays in the order in which the kernel's `giveTree` gives them. */
-function treeOfResults(results: KernelResults): Tree {
-  const arrays = (results ?? []).values();
+function readNextTree(
+  arrays: Iterator<KernelArray>,
+  hasLinearLeaves: boolean,
+  output: number,
+): Tree {
   const next = <Values>() => arrays.next().value as Values;
   const tree: Tree = {
     feature: next(),
@@ -61,20 +70,21 @@ function treeOfResults(results: KernelResults): Tree {
     gain: next(),
     leafValues: next(),
     leafCover: next(),
-    output: 0,
+    output,
     round: 0,
   };
-  const starts = next<Uint32Array | undefined>();
-  if (!starts) return tree;
+  if (!hasLinearLeaves) return tree;
   return {
     ...tree,
-    linear: { starts, features: next(), coefficients: next(), intercepts: tree.leafValues },
+    linear: { starts: next(), features: next(), coefficients: next(), intercepts: tree.leafValues },
   };
 }
 
 /** A few milliseconds of binning. A sparse value costs several times a dense one. */
 const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
 const FEWEST_CHUNK_ROWS = 16;
+/** Trees of fewer nanoseconds get a thread each. An abort must wait for those that have begun. */
+const SMALL_TREE_COST = 6e7;
 
 /** The user's matrix is read on the calling thread, in chunks, where nothing can take it away. */
 function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: number[]): Steps {
@@ -157,18 +167,39 @@ export class BinnedTables {
   }
 
   /**
-   * Grows a tree on one gradient and Hessian for each row. It fits the ascending `rows`, or all
-   * rows when they are absent or none, and writes the leaf of each fitted row into `leafOfRow`.
+   * Grows a tree for each of `draws`. `pairs` holds a gradient and a Hessian for each row, tree by
+   * tree. It fits the ascending `rows`, or all rows when they are absent or none, and writes the
+   * leaf of each fitted row into `leafOfRow`, also tree by tree.
    */
   *grow(
     pairs: Float64Array,
     rows: Uint32Array | undefined,
     settings: GrowSettings,
+    draws: readonly TreeDraw[],
     leafOfRow: Uint32Array,
-  ): Steps<Tree> {
-    const args = [pairs, rows, leafOfRow, ...settingArguments(settings)];
-    if (this.#linear) args.push(FITTINGS.indexOf(this.#linear.fitting), this.#linear.maxRegressors);
-    return treeOfResults(yield* this.#kernel.run(this.growCost(settings), 'growTree', ...args));
+  ): Steps<Tree[]> {
+    const { rowCount } = this.#size;
+    const linear = this.#linear;
+    const cost = this.growCost(settings);
+    const shared = settingArguments(settings);
+    if (linear) shared.push(FITTINGS.indexOf(linear.fitting), linear.maxRegressors);
+    const hasThreads = this.#kernel.session.callInBackground !== undefined;
+    const batchSize = hasThreads && cost < SMALL_TREE_COST ? draws.length : 1;
+    const trees: Tree[] = [];
+    for (let first = 0; first < draws.length; first += batchSize) {
+      const batch = draws.slice(first, first + batchSize);
+      const [from, to] = [first * rowCount, (first + batchSize) * rowCount];
+      const own = [
+        pairs.subarray(2 * from, 2 * to),
+        rows,
+        leafOfRow.subarray(from, to),
+        ...drawArguments(batch),
+      ];
+      const results = yield* this.#kernel.run(cost * batchSize, 'growTrees', ...own, ...shared);
+      const arrays = (results ?? []).values();
+      for (const _ of batch) trees.push(readNextTree(arrays, linear !== undefined, trees.length));
+    }
+    return trees;
   }
 
   /** Writes the leaf of every row of a table, for a tree that was grown on these bins. */

@@ -16,16 +16,20 @@ export interface GrowSettings {
   readonly categoryPenalty?: number;
   readonly columnsPerNode?: number;
   readonly randomCuts?: boolean;
-  /** A 32-bit seed, as from `deriveSeed`. */
-  readonly seed?: number;
   /** The memory for the histograms of open leaves. Less changes the speed, never the tree. */
   readonly histogramBytes?: number;
-  /** The features that the tree may use, ascending; all when absent. */
-  readonly features?: Uint32Array;
   /** By feature: 1 for increasing, -1 for decreasing, else 0. */
   readonly monotone?: Int32Array;
   /** The features of a branch must all lie in one of these groups. */
   readonly interactions?: readonly (readonly number[])[];
+}
+
+/** What differs between the trees of one round. */
+export interface TreeDraw {
+  /** A 32-bit seed, as from `deriveSeed`. */
+  readonly seed?: number;
+  /** The features that the tree may use, equally many for each tree; all when absent. */
+  readonly features?: Uint32Array;
 }
 
 const LARGEST_COUNT = 2147483647;
@@ -60,11 +64,21 @@ export function settingArguments(settings: GrowSettings): KernelArgument[] {
     amount(settings.categoryPenalty),
     settings.columnsPerNode ?? 1,
     Number(settings.randomCuts ?? false),
-    settings.seed ?? 0,
     settings.histogramBytes ?? HISTOGRAM_BYTES,
-    settings.features,
     settings.monotone,
     interactions && startsOf(interactions),
     interactions && Uint32Array.from(interactions.flat()),
   ];
+}
+
+/** The seeds and the joined features of some trees, as the kernel's `growTrees` takes them. */
+export function drawArguments(draws: readonly TreeDraw[]): KernelArgument[] {
+  const featureCount = draws[0].features?.length ?? 0;
+  const seeds = new Uint32Array(draws.length);
+  const features = new Uint32Array(draws.length * featureCount);
+  draws.forEach((draw, index) => {
+    seeds[index] = draw.seed ?? 0;
+    if (draw.features) features.set(draw.features, index * featureCount);
+  });
+  return [seeds, features];
 }

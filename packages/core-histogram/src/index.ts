@@ -1,7 +1,7 @@
 export type { InstructionSet } from './backend.js';
 export * from './binned-tables.js';
 export * from './forest-scorer.js';
-export type { GrowSettings } from './grow-settings.js';
+export type { GrowSettings, TreeDraw } from './grow-settings.js';
 export { Kernel } from './kernel.js';
 export * from './row-passes.js';
 export { type BackendInfo, backendInfo } from './select-backend.js';

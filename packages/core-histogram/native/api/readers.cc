@@ -9,14 +9,6 @@ namespace {
 constexpr double kLargestFinite = std::numeric_limits<double>::max();
 constexpr size_t kMostForestEntries = size_t{1} << 30;
 
-bool areBelow(std::span<const uint32_t> values, size_t limit) {
-  uint32_t largest = 0;
-  for (const uint32_t value : values) {
-    largest = std::max(largest, value);
-  }
-  return values.empty() || largest < limit;
-}
-
 // A sparse row must not name a column twice, or a row could enter a bin's list twice.
 bool hasValidEntries(const MatrixView& rows) {
   for (size_t row = 0; row < rows.rowCount; row++) {
@@ -62,6 +54,14 @@ std::span<const T> takeFront(std::span<const T>& items, size_t count) {
 }
 
 }  // namespace
+
+bool areBelow(std::span<const uint32_t> values, size_t limit) {
+  uint32_t largest = 0;
+  for (const uint32_t value : values) {
+    largest = std::max(largest, value);
+  }
+  return values.empty() || largest < limit;
+}
 
 bool isPartition(std::span<const uint32_t> starts, size_t length) {
   return !starts.empty() && starts.front() == 0 && starts.back() == length &&
@@ -181,9 +181,7 @@ GrowOptions readGrowOptions(Call& call, size_t featureCount) {
   options.categoryPenalty = call.number("categoryPenalty", 0, kLargestFinite);
   options.columnsPerNode = call.number("columnsPerNode", 0, 1);
   options.hasRandomCuts = call.flag("randomCuts");
-  options.seed = call.integer("seed");
   options.histogramBytes = call.integer("histogramBytes");
-  options.features = readAscending(call, "features", featureCount);
   options.monotone = call.array<int32_t>("monotone");
   call.require(options.monotone.empty() || options.monotone.size() == featureCount, "monotone",
                "needs a direction for each feature");

@@ -18,10 +18,13 @@ MatrixView readMatrix(Call& call, size_t columnCount);
 std::vector<TreeView> readTrees(Call& call, size_t featureCount);
 ForestView readForest(Call& call);
 
+// All but the seed and the features, which differ from tree to tree.
 GrowOptions readGrowOptions(Call& call, size_t featureCount);
 
 // Distinct, ascending and below `limit`.
 std::span<const uint32_t> readAscending(Call& call, const char* name, size_t limit);
+
+bool areBelow(std::span<const uint32_t> values, size_t limit);
 
 // Whether `starts` runs from 0 to `length` without falling.
 bool isPartition(std::span<const uint32_t> starts, size_t length);

@@ -18,7 +18,7 @@ void Session::run(std::string_view operation, Call& call) {
       {"chooseBins", &Session::chooseBins},
       {"beginTable", &Session::beginTable},
       {"binRows", &Session::binRows},
-      {"growTree", &Session::growTree},
+      {"growTrees", &Session::growTrees},
       {"routeRows", &Session::routeRows},
       {"derivatives", &Session::derivatives},
       {"addLeafValues", &Session::addLeafValues},

@@ -7,12 +7,10 @@
 #include <vector>
 
 #include "api/call.h"
+#include "api/growth_team.h"
 #include "binning/value_sample.h"
-#include "growth/grower.h"
-#include "linear/linear_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
-#include "support/sharing_judge.h"
 
 namespace coppice {
 
@@ -38,7 +36,7 @@ class Session {
   void chooseBins(Call& call);
   void beginTable(Call& call);
   void binRows(Call& call);
-  void growTree(Call& call);
+  void growTrees(Call& call);
   void routeRows(Call& call);
   BinnedTable* readTable(Call& call, bool mustBeComplete);
 
@@ -63,9 +61,7 @@ class Session {
   std::vector<std::unique_ptr<BinnedTable>> tables_;
   RowPartition partition_;
   bool hasLinearLeaves_ = false;
-  std::optional<Grower> grower_;
-  std::optional<LinearGrower> linearGrower_;
-  SharingJudge judge_;
+  std::optional<GrowthTeam> team_;
 
   size_t featureCount_ = 0;
   size_t outputCount_ = 0;

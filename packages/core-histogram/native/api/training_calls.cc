@@ -24,13 +24,15 @@ void giveTree(const GrownTree& tree, Call& call) {
   call.give(tree.gain);
   call.give(tree.leafValues);
   call.give(tree.leafCover);
+  if (tree.termStarts.empty()) return;
+  call.give(tree.termStarts);
+  call.give(tree.termFeatures);
+  call.give(tree.coefficients);
 }
 
-void giveTree(const GrownLinearTree& grown, Call& call) {
-  giveTree(grown.tree, call);
-  call.give(grown.starts);
-  call.give(grown.features);
-  call.give(grown.coefficients);
+LinearOptions readLinearOptions(Call& call) {
+  const auto fitting = static_cast<Fitting>(call.integer("fitting", 0, 3));
+  return {fitting, call.integer("maxRegressors", 0, LinearGrower::kMostRegressors)};
 }
 
 void giveRegressors(const std::vector<FeatureBins>& features, Call& call) {
@@ -112,33 +114,44 @@ void Session::binRows(Call& call) {
   table->add(rows, machine_);
 }
 
-void Session::growTree(Call& call) {
+// Each tree has its own seed, and equal stretches of the pairs, the leaves and the features.
+void Session::growTrees(Call& call) {
   if (!call.require(!tables_.empty() && tables_[0]->rowsLeft() == 0, "table", "is incomplete"))
     return;
   const BinnedTable& table = *tables_[0];
   const auto pairs = asPairs(call.array<double>("pairs"));
   const auto rows = readAscending(call, "rows", table.rowCount());
   const auto leafOfRow = call.output<uint32_t>("leaves");
+  const auto seeds = call.array<uint32_t>("seeds");
+  const auto features = call.array<uint32_t>("features");
   const GrowOptions options = readGrowOptions(call, table.featureCount());
-  LinearOptions linear;
-  if (hasLinearLeaves_) {
-    linear.fitting = static_cast<Fitting>(call.integer("fitting", 0, 3));
-    linear.maxRegressors = call.integer("maxRegressors", 0, LinearGrower::kMostRegressors);
-  }
-  call.require(pairs.size() == table.rowCount(), "pairs", "are not one for each row");
-  if (!call.require(leafOfRow.size() == table.rowCount(), "leaves", "are not one for each row"))
+  std::optional<LinearOptions> linear;
+  if (hasLinearLeaves_) linear = readLinearOptions(call);
+  const uint64_t cellCount = uint64_t{table.rowCount()} * seeds.size();
+  call.require(!seeds.empty() && features.size() % seeds.size() == 0, "seeds",
+               "do not match the features");
+  call.require(areBelow(features, table.featureCount()), "features", "are out of range");
+  call.require(pairs.size() == cellCount, "pairs", "are not one for each row and tree");
+  if (!call.require(leafOfRow.size() == cellCount, "leaves", "are not one for each row and tree"))
     return;
 
-  auto growAndGive = [&](const auto& grow) {
-    if (const auto tree = judge_.run(machine_.pool, grow)) return giveTree(*tree, call);
-    call.fail(Status::kDiverged, "A gradient or Hessian is not finite, or a Hessian is negative.");
-  };
-  if (hasLinearLeaves_) {
-    if (!linearGrower_) linearGrower_.emplace(table, partition_, machine_);
-    growAndGive([&] { return linearGrower_->grow(pairs, rows, options, linear, leafOfRow); });
-  } else {
-    if (!grower_) grower_.emplace(table, partition_, machine_);
-    growAndGive([&] { return grower_->grow(pairs, rows, options, leafOfRow); });
+  std::vector<TreeOrder> orders;
+  for (size_t index = 0; index < seeds.size(); index++) {
+    auto stretchOf = [&](auto values) {
+      return values.subspan(values.size() / seeds.size() * index, values.size() / seeds.size());
+    };
+    orders.push_back({stretchOf(pairs), rows, options, stretchOf(leafOfRow)});
+    orders.back().options.seed = seeds[index];
+    orders.back().options.features = stretchOf(features);
+  }
+  if (!team_) team_.emplace(table, partition_, machine_);
+  for (const std::optional<GrownTree>& tree : team_->grow(orders, linear)) {
+    if (tree) {
+      giveTree(*tree, call);
+    } else if (!machine_.isCancelled) {
+      call.fail(Status::kDiverged,
+                "A gradient or Hessian is not finite, or a Hessian is negative.");
+    }
   }
 }
 

@@ -27,7 +27,7 @@ struct GrowOptions {
   uint32_t seed = 0;
   // How much memory the histograms of open leaves may take before some are dropped and rebuilt.
   size_t histogramBytes = size_t{256} << 20;
-  // The features that this tree may use, ascending; empty for all.
+  // The features that this tree may use; empty for all.
   std::span<const uint32_t> features;
   // By feature: 1 for increasing, -1 for decreasing, else 0. Empty for none.
   std::span<const int32_t> monotone;

@@ -4,8 +4,8 @@
 
 namespace coppice {
 
-Grower::Grower(const BinnedTable& table, RowPartition& partition, Machine& machine)
-    : store_(table, machine), partition_(partition), machine_(machine) {}
+Grower::Grower(const RowStore& store, RowPartition& partition, Machine& machine)
+    : store_(store), partition_(partition), machine_(machine) {}
 
 Grower::~Grower() = default;
 

@@ -17,7 +17,7 @@ class TreeGrowth;
 class Grower {
  public:
   // All three must outlive the grower.
-  Grower(const BinnedTable& table, RowPartition& partition, Machine& machine);
+  Grower(const RowStore& store, RowPartition& partition, Machine& machine);
   ~Grower();
 
   // Fits a tree to `pairs` on the ascending `rows`, or on all rows if that is empty, and writes the
@@ -27,7 +27,7 @@ class Grower {
                                 const GrowOptions& options, std::span<uint32_t> leafOfRow);
 
  private:
-  RowStore store_;
+  const RowStore& store_;
   RowPartition& partition_;
   Machine& machine_;
   std::unique_ptr<TreeGrowth<NarrowSums>> narrow_;

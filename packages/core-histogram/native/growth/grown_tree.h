@@ -21,6 +21,10 @@ struct GrownTree {
   std::vector<double> gain;
   std::vector<double> leafValues;
   std::vector<double> leafCover;
+  // Only for linear leaves, whose intercepts are the leaf values: the arrays of `LinearLeaves`.
+  std::vector<uint32_t> termStarts;
+  std::vector<uint32_t> termFeatures;
+  std::vector<double> coefficients;
 
   // Splits a leaf: its left side keeps its number, and its right side takes the next free one.
   // `parent` is the split above the leaf, or negative at the root. Returns the new split's number.

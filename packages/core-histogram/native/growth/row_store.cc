@@ -38,7 +38,7 @@ size_t paddedRowBytes(size_t bytes) {
 
 }  // namespace
 
-RowStore::RowStore(const BinnedTable& table, Machine& machine)
+RowStore::RowStore(const BinnedTable& table, size_t threads, Machine& machine)
     : table_(table), features_(table.featureCount()), fields_(planFields(table, machine)) {
   if (!fields_.empty())
     rowBytes_ = paddedRowBytes(fields_.back().byteOffset + fields_.back().bytes);
@@ -57,7 +57,6 @@ RowStore::RowStore(const BinnedTable& table, Machine& machine)
   sparseUpdates = divideUp(sparseUpdates, table.rowCount());
   updatesPerRow_ += sparseUpdates;
 
-  const size_t threads = machine.pool.size();
   const size_t denseParts = countParts(denseSlotCount_, fields_.size(), threads);
   const size_t sparseParts = countParts(slotCount_ - denseSlotCount_, sparseUpdates, threads);
   // With one part of each kind for each thread, they are joined, and rows are gathered only once.

@@ -39,7 +39,8 @@ struct Part {
 
 class RowStore {
  public:
-  RowStore(const BinnedTable& table, Machine& machine);
+  // `threads` is how many will share the work of one histogram.
+  RowStore(const BinnedTable& table, size_t threads, Machine& machine);
 
   const BinnedTable& table() const { return table_; }
   // A histogram has a slot for each bin of each feature.

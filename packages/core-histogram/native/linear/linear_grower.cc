@@ -20,11 +20,10 @@ LinearGrower::LinearGrower(const BinnedTable& table, RowPartition& partition, Ma
       builder_(table, machine),
       scans_(machine.pool.size()) {}
 
-std::optional<GrownLinearTree> LinearGrower::grow(std::span<const Pair> pairs,
-                                                  std::span<const uint32_t> rows,
-                                                  const GrowOptions& options,
-                                                  const LinearOptions& linear,
-                                                  std::span<uint32_t> leafOfRow) {
+std::optional<GrownTree> LinearGrower::grow(std::span<const Pair> pairs,
+                                            std::span<const uint32_t> rows,
+                                            const GrowOptions& options, const LinearOptions& linear,
+                                            std::span<uint32_t> leafOfRow) {
   const PairRange range = measurePairs(pairs, rows, machine_);
   if (!range.isValid()) return std::nullopt;
   pairs_ = pairs;
@@ -209,18 +208,18 @@ void LinearGrower::offer(uint32_t number) {
                       [&](uint32_t dropped) { release(leaves_[dropped]); });
 }
 
-GrownLinearTree LinearGrower::finish(std::span<uint32_t> leafOfRow) {
-  GrownLinearTree grown;
-  grown.tree = std::move(tree_);
+GrownTree LinearGrower::finish(std::span<uint32_t> leafOfRow) {
+  GrownTree grown = std::move(tree_);
+  grown.termStarts.push_back(0);
   std::vector<RowSet> leafRows;
   for (LinearLeaf& leaf : leaves_) {
-    grown.tree.leafValues.push_back(leaf.intercept());
-    grown.tree.leafCover.push_back(leaf.fit.hessian);
+    grown.leafValues.push_back(leaf.intercept());
+    grown.leafCover.push_back(leaf.fit.hessian);
     for (size_t term = 0; term < leaf.regressors.size(); term++) {
-      grown.features.push_back(leaf.regressors[term]);
+      grown.termFeatures.push_back(leaf.regressors[term]);
       grown.coefficients.push_back(leaf.factor * leaf.weights[term]);
     }
-    grown.starts.push_back(static_cast<uint32_t>(grown.features.size()));
+    grown.termStarts.push_back(static_cast<uint32_t>(grown.termFeatures.size()));
     leafRows.push_back(leaf.rows);
     release(leaf);
   }

@@ -12,14 +12,6 @@
 
 namespace coppice {
 
-// The arrays of `LinearLeaves` in @coppice/core; the intercepts are the tree's leaf values.
-struct GrownLinearTree {
-  GrownTree tree;
-  std::vector<uint32_t> starts{0};
-  std::vector<uint32_t> features;
-  std::vector<double> coefficients;
-};
-
 class LinearGrower {
  public:
   // A histogram grows with the square of this.
@@ -29,9 +21,9 @@ class LinearGrower {
   LinearGrower(const BinnedTable& table, RowPartition& partition, Machine& machine);
 
   // As Grower::grow. Of the options, those that bound or order leaf values do not apply.
-  std::optional<GrownLinearTree> grow(std::span<const Pair> pairs, std::span<const uint32_t> rows,
-                                      const GrowOptions& options, const LinearOptions& linear,
-                                      std::span<uint32_t> leafOfRow);
+  std::optional<GrownTree> grow(std::span<const Pair> pairs, std::span<const uint32_t> rows,
+                                const GrowOptions& options, const LinearOptions& linear,
+                                std::span<uint32_t> leafOfRow);
 
  private:
   void plantRoot(const RowSet& rows);
@@ -44,7 +36,7 @@ class LinearGrower {
   double baselineOf(const LinearLeaf& leaf) const;
   void findSplit(LinearLeaf& leaf);
   void offer(uint32_t number);
-  GrownLinearTree finish(std::span<uint32_t> leafOfRow);
+  GrownTree finish(std::span<uint32_t> leafOfRow);
 
   const BinnedTable& table_;
   RowPartition& partition_;

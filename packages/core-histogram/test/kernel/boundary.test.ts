@@ -53,7 +53,13 @@ function* useEveryOperation(kernel, layout) {
       [1, 2, 3],
     ],
   };
-  const tree = yield* binned.grow(problem.pairs, rows, { maxLeaves: 8, ...constraints }, leaves);
+  const [tree] = yield* binned.grow(
+    problem.pairs,
+    rows,
+    { maxLeaves: 8, ...constraints },
+    [constraints],
+    leaves,
+  );
   yield* binned.route(1, tree, leaves);
   yield* binned.addTrees(scores, [tree], 1, leaves);
 

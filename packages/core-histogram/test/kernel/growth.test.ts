@@ -1,9 +1,18 @@
-import { findLeaf, findTreeProblem, goesLeft } from '@coppice/core';
+import { findLeaf, findTreeProblem, goesLeft, runStepsSync } from '@coppice/core';
+import { BinnedTables } from '@coppice/core-histogram';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { seeded } from '../../../../test/support/random.js';
 import { bestGain, gainOf, leafValue, sumsOf } from './brute-force.js';
-import { COLUMN_KINDS, grow, LAYOUTS, MACHINES, makeProblem } from './support.js';
+import {
+  COLUMN_KINDS,
+  grow,
+  LAYOUTS,
+  MACHINES,
+  makeProblem,
+  toMatrix,
+  withKernel,
+} from './support.js';
 
 const TOLERANCE = 1e-8;
 
@@ -163,6 +172,32 @@ describe('the tree does not depend on', () => {
       asText(reference),
     );
   });
+
+  test.each([undefined, { fitting: 'half-additive', maxRegressors: 2 }])(
+    'whether it grows alone or beside others (%o)',
+    (linear) => {
+      const problems = [1, 2, 3, 4, 5].map((seed) => ({
+        ...makeProblem(tall, 3000, 1),
+        pairs: makeProblem(tall, 3000, seed).pairs,
+      }));
+      const draws = problems.map((_, seed) => ({ seed, features: Uint32Array.of(seed, 6, 9, 11) }));
+      const pairs = Float64Array.from(problems.flatMap((problem) => [...problem.pairs]));
+      const together = withKernel({ threads: 3 }, (kernel) => {
+        const [{ columns, rows }] = problems;
+        const binned = runStepsSync(
+          BinnedTables.create(kernel, columns, [toMatrix(rows)], { maxBins: 1000, linear }),
+        );
+        return runStepsSync(
+          binned.grow(pairs, undefined, settings, draws, new Uint32Array(pairs.length / 2)),
+        );
+      });
+      const alone = problems.map((problem, output) => ({
+        ...grow(problem, { ...settings, ...draws[output] }, { linear }).tree,
+        output,
+      }));
+      expect(together).toEqual(alone);
+    },
+  );
 
   test('the order of two equal columns: the first one wins', () => {
     const problem = makeProblem(['continuous', 'continuous'], 6000, 2);

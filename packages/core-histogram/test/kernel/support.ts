@@ -96,7 +96,7 @@ export function grow(problem, settings, { machine, layout, maxBins = 1000, sampl
     );
     const leaves = new Uint32Array(table.rowCount);
     const routed = new Uint32Array(table.rowCount);
-    const tree = runStepsSync(binned.grow(problem.pairs, sampled, settings, leaves));
+    const [tree] = runStepsSync(binned.grow(problem.pairs, sampled, settings, [settings], leaves));
     runStepsSync(binned.route(1, tree, routed));
     return { tree, leaves, routed, regressors: binned.regressors };
   });

@@ -5,6 +5,7 @@ import { isMatrix, type Matrix } from './matrix.js';
 import {
   type ColumnSource,
   columnValues,
+  findCodes,
   matrixFromColumns,
   rearrangeColumns,
 } from './matrix-rows.js';
@@ -198,12 +199,25 @@ function featuresOfTable(picker: ColumnPicker): Features {
   return { columns: columns.map(schemaOf), values: matrixFromColumns(cells, table.rowCount) };
 }
 
+/** k, if a column holds exactly the numbers 0 to k - 1 besides missing values, and else 0. */
+function countCodes(input: Matrix, column: number): number {
+  const occurs = findCodes(input, column, input.rowCount + 1);
+  const count = occurs?.indexOf(0) ?? 0;
+  return occurs?.includes(1, count) ? 0 : count;
+}
+
 function featuresOfMatrix(picker: ColumnPicker, input: Matrix): Features {
   const columns: ColumnSchema[] = [];
   const sources: ColumnSource[] = [];
   picker.table.names.forEach((name, column) => {
     if (!picker.isFeature(name)) return;
     const type = picker.typeOf(name) ?? 'number';
+    const codeCount = type === 'category' && countCodes(input, column);
+    if (codeCount) {
+      columns.push({ name, type, levels: Array.from({ length: codeCount }, (_, code) => code) });
+      sources.push({ column });
+      return;
+    }
     const levels = type === 'category' && distinctLevels(name, columnValues(input, column));
     const schema = levels ? { name, type, levels } : { name, type };
     columns.push(schema);

@@ -3,7 +3,12 @@ import { isRecord } from '../options.js';
 import { type CellEncoder, cellEncoder, encodeCells, type UnseenCategories } from './cells.js';
 import { assembleDataset, type Dataset, isDataset } from './dataset.js';
 import { checkAttached, isMatrix, type Matrix } from './matrix.js';
-import { type ColumnSource, matrixFromColumns, rearrangeColumns } from './matrix-rows.js';
+import {
+  type ColumnSource,
+  findCodes,
+  matrixFromColumns,
+  rearrangeColumns,
+} from './matrix-rows.js';
 import { type ColumnSchema, labelOf, type Schema } from './schema.js';
 import { absentColumn, isList, type TableInput, viewTable } from './table.js';
 
@@ -101,7 +106,14 @@ export class FeatureEncoder {
     const positions = stored && this.#findColumns(names, stored.positional);
     const sources = this.#schema.features.map((_, feature) => {
       const column = positions?.[feature] ?? feature;
-      return { column, convert: this.#converter(feature, stored?.features[column]) };
+      const source = stored?.features[column];
+      const { levels } = this.#schema.features[feature];
+      const isNumeric = !source || source.type === 'number';
+      const isCoded =
+        isNumeric &&
+        levels?.every((level, code) => level === code) &&
+        findCodes(table, column, levels.length);
+      return { column, convert: isCoded ? undefined : this.#converter(feature, source) };
     });
     return rearrangeColumns(table, sources);
   }

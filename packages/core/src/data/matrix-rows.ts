@@ -54,6 +54,22 @@ export function columnValues(table: Matrix, column: number): Float64Array {
   return result;
 }
 
+/**
+ * If a dense column holds only missing values and whole numbers below `limit`, a 1 for each of those
+ * that occurs. Such a column of categories needs no recoding, and this finds that out quickly.
+ */
+export function findCodes(table: Matrix, column: number, limit: number): Uint8Array | undefined {
+  if (table.layout !== 'dense') return undefined;
+  const { values, columnCount } = table;
+  const occurs = new Uint8Array(limit);
+  for (let index = column; index < values.length; index += columnCount) {
+    const code = values[index] >>> 0;
+    if (code === values[index] && code < limit) occurs[code] = 1;
+    else if (!Number.isNaN(values[index])) return undefined;
+  }
+  return occurs;
+}
+
 /** A row-major table from columns of equal length. */
 export function matrixFromColumns(columns: readonly Float64Array[], rowCount: number): DenseMatrix {
   const values = new Float64Array(rowCount * columns.length);

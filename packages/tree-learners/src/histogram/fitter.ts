@@ -15,7 +15,7 @@ import {
   type Term,
   type Tree,
 } from '@coppice/core';
-import { BinnedTables, type GrowSettings, Kernel } from '@coppice/core-histogram';
+import { BinnedTables, type GrowSettings, Kernel, type TreeDraw } from '@coppice/core-histogram';
 import { resolveInteractions, resolveMonotone } from './constraints.js';
 import type { LeafKind, Leaves } from './leaf-kind.js';
 import type { SettledOptions } from './options.js';
@@ -106,9 +106,21 @@ export class TreeFitter implements StepFitter<TreeStep> {
   *fit(request: StepRequest): Steps<TreeStep> {
     const routing = this.#routings.train;
     routing.step = undefined;
-    const trees: Tree[] = [];
-    for (let output = 0; output < this.#tables.outputCount; output++) {
-      trees.push(yield* this.#fitTree(request, output));
+    const settings = this.#settingsFor(request);
+    const draws = Array.from({ length: this.#tables.outputCount }, (_, output) =>
+      this.#draw(request.seed, output),
+    );
+    const trees = yield* this.#binned.grow(
+      request.pairs,
+      request.rows,
+      settings,
+      draws,
+      routing.leaves,
+    );
+    for (const [output, tree] of trees.entries()) {
+      const leaves = leavesOf(routing, output);
+      if (request.rows) yield* this.#binned.route(routing.table, tree, leaves);
+      trees[output] = yield* this.#leaves.finish(tree, leaves, request, settings);
     }
     routing.step = trees;
     return trees;
@@ -179,11 +191,9 @@ export class TreeFitter implements StepFitter<TreeStep> {
     this.#kernel.dispose();
   }
 
-  #settingsFor({ seed, hessianScale, maxStep }: StepRequest, output: number): GrowSettings {
+  #settingsFor({ hessianScale, maxStep }: StepRequest): GrowSettings {
     const options = this.#options;
-    const featureCount = this.#tables.train.schema.features.length;
-    const chosenCount = Math.max(Math.round(options.columnsPerTree * featureCount), 1);
-    const columnSeed = deriveSeed(seed, 'columns', output);
+    if (hessianScale === 1 && maxStep === undefined) return this.#grow;
     return {
       ...this.#grow,
       l1: options.l1 * hessianScale,
@@ -191,21 +201,17 @@ export class TreeFitter implements StepFitter<TreeStep> {
       minGain: options.minGain * hessianScale,
       minLeafHessian: options.minLeafHessian * hessianScale,
       maxStep: options.maxStep ?? maxStep,
-      seed: deriveSeed(seed, 'nodes', output),
-      features:
-        chosenCount < featureCount
-          ? chooseSubset(featureCount, chosenCount, columnSeed)
-          : undefined,
     };
   }
 
-  *#fitTree(request: StepRequest, output: number): Steps<Tree> {
-    const { rowCount, table } = this.#routings.train;
-    const leaves = leavesOf(this.#routings.train, output);
-    const pairs = request.pairs.subarray(2 * output * rowCount, 2 * (output + 1) * rowCount);
-    const settings = this.#settingsFor(request, output);
-    const tree = { ...(yield* this.#binned.grow(pairs, request.rows, settings, leaves)), output };
-    if (request.rows) yield* this.#binned.route(table, tree, leaves);
-    return yield* this.#leaves.finish(tree, leaves, request, settings);
+  #draw(seed: number, output: number): TreeDraw {
+    const featureCount = this.#tables.train.schema.features.length;
+    const chosenCount = Math.max(Math.round(this.#options.columnsPerTree * featureCount), 1);
+    const choose = () =>
+      chooseSubset(featureCount, chosenCount, deriveSeed(seed, 'columns', output));
+    return {
+      seed: deriveSeed(seed, 'nodes', output),
+      features: chosenCount < featureCount ? choose() : undefined,
+    };
   }
 }
