@@ -145,14 +145,18 @@ export {
   lpBoost,
   mars,
   PilotModel,
+  ProbitTreeModel,
   type PruningPath,
   pilot,
   pilotTree,
+  probitBoost,
+  probitTree,
   pruningPath,
   randomForest,
   type SplineFactor,
   type SplineRegion,
   SplineTreeModel,
+  sbpmt,
   smart,
 } from '@coppice/tree-learners';
 export { methods } from './catalogue.js';

@@ -7,6 +7,7 @@ import {
   mars,
   pilot,
   randomForest,
+  sbpmt,
   smart,
 } from '@coppice/tree-learners';
 
@@ -20,4 +21,5 @@ export const methods: readonly Method[] = [
   pilot,
   mars,
   smart,
+  sbpmt,
 ];

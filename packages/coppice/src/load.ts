@@ -9,7 +9,12 @@ import {
 } from '@coppice/core';
 import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
-import { linearTreesCodec, pilotCodec, splineTreeCodec } from '@coppice/tree-learners';
+import {
+  linearTreesCodec,
+  pilotCodec,
+  probitTreeCodec,
+  splineTreeCodec,
+} from '@coppice/tree-learners';
 
 /** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
 const compileIfPossible: ForestCompiler = (forest, featureCount) => {
@@ -28,6 +33,7 @@ function builtInCodecs(): Codec[] {
     sumModelCodec(),
     voteModelCodec(),
     pilotCodec(),
+    probitTreeCodec(),
     splineTreeCodec(),
   ];
 }

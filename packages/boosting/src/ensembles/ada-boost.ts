@@ -3,6 +3,7 @@
 // for each row, the two reweight alike, with regression in the place of two classes.
 
 import {
+  booleanOption,
   CoppiceError,
   defineLearner,
   deriveSeed,
@@ -56,6 +57,7 @@ const ADA_BOOST_OPTIONS = {
     above: 0,
     max: 100,
   }),
+  halfStep: booleanOption("Whether a member's say takes only half of ln((1 - e) / e).", false),
   rowLoss: valueOption<MemberLoss>(
     "A member's loss on each row, from 0 to 1, in place of whether its prediction is wrong.",
     'a function of a member and the training sample',
@@ -149,7 +151,7 @@ function* train(
   options: OptionValues<typeof ADA_BOOST_OPTIONS>,
 ): Steps<VoteModel> {
   const { data, targets, validation } = training;
-  const { rounds, learningRate, rowLoss } = options;
+  const { rounds, learningRate, halfStep, rowLoss } = options;
   const learner = requireLearner('adaBoost', options.learner);
   const classCount = targets.classes?.length ?? 2;
   // A median cannot be kept up as members come, so only a vote is measured on validation rows.
@@ -174,8 +176,9 @@ function* train(
     if (isUseless && round > 1) break;
     if (error === 0) notes.push(`AdaBoost stopped in round ${round}: its member made no error.`);
 
-    const odds = ((1 - error) / Math.max(error, LEAST_ERROR)) * (classCount - 1);
-    const say = isUseless ? 1 : learningRate * log(odds);
+    const odds = (1 - error) / Math.max(error, LEAST_ERROR);
+    const factor = (halfStep ? Math.sqrt(odds) : odds) * (classCount - 1);
+    const say = isUseless ? 1 : learningRate * log(factor);
     members.push(member);
     says.push(say);
     errors.push(error);
@@ -193,7 +196,13 @@ function* train(
     ...sharesHeader(training),
     history: { 'member.error': Float64Array.from(errors), ...historyOfVotes(votes) },
     notes,
-    settings: { learner: learner.name, rounds: members.length, learningRate, seed: training.seed },
+    settings: {
+      learner: learner.name,
+      rounds: members.length,
+      learningRate,
+      halfStep,
+      seed: training.seed,
+    },
   };
   const rule = targets.classes ? 'vote' : 'median';
   return new VoteModel(header, {

@@ -11,7 +11,7 @@ import { restoreMonotone } from './constraints.js';
 import type { LeafKind } from './leaf-kind.js';
 
 /** The rows of each leaf, ascending, as views of one array. */
-function* groupRows(leafOfRow: Uint32Array, leafCount: number): Steps<Uint32Array[]> {
+export function* groupRows(leafOfRow: Uint32Array, leafCount: number): Steps<Uint32Array[]> {
   const ends = new Uint32Array(leafCount + 1);
   yield* inBlocks(leafOfRow.length, (from, to) => {
     for (let row = from; row < to; row++) ends[leafOfRow[row] + 1]++;

@@ -76,7 +76,7 @@ export const PILOT_OPTIONS = /* @__PURE__ */ declareOptions({
 
 /** The options of a boosting round's tree: smaller, and less ready to stop at a weak signal. */
 export const PILOT_TREE_OPTIONS = /* @__PURE__ */ declareOptions({
-  maxDepth: 4,
+  maxDepth: 6,
   maxLines: 4,
   minLeafRows: 20,
   penalty: 0.25,

@@ -1,6 +1,13 @@
-import { CoppiceError, columnValues, type Dataset, inBlocks, type Steps } from '@coppice/core';
+import {
+  CoppiceError,
+  columnValues,
+  type Dataset,
+  inBlocks,
+  rowsWhere,
+  type Steps,
+} from '@coppice/core';
 import { Entries } from '../cart/entries.js';
-import { rankCells } from '../cart/ranked-table.js';
+import { sortByValue } from '../cart/ranked-table.js';
 import type { PilotOptions } from './options.js';
 import { fitPower, yeoJohnson } from './yeo-johnson.js';
 
@@ -46,14 +53,15 @@ function poolRareLevels(cells: Float64Array, levelCount: number, fewest: number)
 }
 
 function* sortRows(cells: Float64Array, entries: Entries): Steps<Uint32Array> {
-  const ranks = new Uint32Array(cells.length);
-  yield* rankCells(cells, ranks, entries);
-  entries.keys.set(ranks);
-  for (let row = 0; row < cells.length; row++) entries.rows[row] = row;
-  entries.count = cells.length;
-  entries.sort();
-  ranks.set(entries.rows);
-  return ranks;
+  const missing = rowsWhere(cells.length, (row) => Number.isNaN(cells[row]));
+  entries.count = 0;
+  for (let row = 0; row < cells.length; row++) {
+    if (!Number.isNaN(cells[row])) entries.rows[entries.count++] = row;
+  }
+  yield* sortByValue(entries, cells);
+  const order = entries.rows.slice();
+  order.set(missing, entries.count);
+  return order;
 }
 
 function isConstant(cells: Float64Array): boolean {
