@@ -1,5 +1,6 @@
 // Times Coppice and its peers on the same jobs, interleaved.
 // Usage: node benchmarks/speed.mjs [TABLE:LEAVES]... [--repeats N] [--threads N] [--only NAME,...]
+//                                 [--limit SECONDS]
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { backendInfo } from '@coppice/core-histogram';
@@ -18,6 +19,7 @@ const { values: flags, positionals } = parseArgs({
     repeats: { type: 'string', default: '3' },
     threads: { type: 'string', default: '2' },
     only: { type: 'string' },
+    limit: { type: 'string', default: '0' },
   },
 });
 const isChosen = ({ name }) => flags.only?.split(',').includes(name) ?? true;
@@ -29,7 +31,7 @@ function measureJob(folder, leaves) {
   const runs = contenders.map(() => []);
   for (let repeat = 0; repeat < Number(flags.repeats); repeat++) {
     contenders.forEach((contender, index) => {
-      runs[index].push(measure(contender, folder, leaves, flags.threads));
+      runs[index].push(measure(contender, folder, leaves, flags.threads, Number(flags.limit)));
     });
   }
   const medians = (own) =>
@@ -40,6 +42,7 @@ function measureJob(folder, leaves) {
 function printJob(job, results) {
   results.forEach((result, index) => {
     const costs = COSTS.map((cost) => short(result[cost] * UNITS[cost]));
+    if (result.isCutOff) costs[0] = `cut off at ${costs[0]}`;
     printRow([job, contenders[index].name, ...costs, short(result.metric, 5)]);
   });
   const [ours, ...theirs] = results;

@@ -74,12 +74,22 @@ function testMetric(folder) {
   });
 }
 
-/** Runs one contender on one table, in a process of its own. */
-export function measure(contender, folder, leaves, threads) {
+/**
+ * Runs one contender on one table, in a process of its own. One that is still running after
+ * `limitSeconds` is ended, and that is then its time.
+ */
+export function measure(contender, folder, leaves, threads, limitSeconds = 0) {
   const [program, ...args] = contender.command(folder, [leaves, threads, SCORES_FILE]).map(String);
-  const output = execFileSync(program, args, {
+  const options = {
     encoding: 'utf8',
     stdio: ['ignore', 'pipe', 'inherit'],
-  });
-  return { ...JSON.parse(output.trim().split('\n').at(-1)), metric: testMetric(folder) };
+    timeout: 1000 * limitSeconds,
+  };
+  try {
+    const output = execFileSync(program, args, options);
+    return { ...JSON.parse(output.trim().split('\n').at(-1)), metric: testMetric(folder) };
+  } catch (error) {
+    if (error.code !== 'ETIMEDOUT') throw error;
+    return { fit: limitSeconds, isCutOff: 1 };
+  }
 }
