@@ -70,7 +70,7 @@ const FAULTS = [
   ['gives the same bytes for the same seed', nudgedBy(() => 1e-9 * fitCount++), /one seed/],
   [
     'gives the same bytes on 1, 2 and 7 threads',
-    nudgedBy(({ threads }) => 1e-9 * (threads > 2)),
+    nudgedBy(({ compute }) => 1e-9 * (compute.threads > 2)),
     /7 threads/,
   ],
   [
