@@ -1,6 +1,6 @@
 // Installs and builds the workspace. Usage: node scripts/build.mjs [--quick]
 // A quick build is enough to run on: it has no types and no WebAssembly, and so needs no Zig.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { hasHostCompiler } from './native/compile.mjs';
@@ -11,7 +11,8 @@ if (process.env.npm_config_recursive) process.exit();
 
 const { values: flags } = parseArgs({ options: { quick: { type: 'boolean' } } });
 // A full build is brought up to date, never replaced by a lesser one.
-const hasFullBuild = existsSync(join(ROOT, 'packages/core-histogram/build/coppice.wasm'));
+const wasm = join(ROOT, 'packages/core-histogram/build/coppice.wasm');
+const hasFullBuild = existsSync(wasm) && statSync(wasm).size > 0;
 
 if (flags.quick && !hasFullBuild && hasHostCompiler()) {
   install('--filter=!coppice-toolchain');

@@ -1,5 +1,5 @@
 // Builds the kernel of the package in the working directory as WebAssembly. tsup embeds the result.
-import { rmSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { build, COMMON_FLAGS, kernelSources } from './compile.mjs';
 import { zig } from './zig.mjs';
 
@@ -8,7 +8,8 @@ const output = 'build/coppice.wasm';
 const PROCESSOR = 'mvp+simd128+bulk_memory+sign_ext+nontrapping_fptoint+mutable_globals';
 
 if (process.env.COPPICE_SKIP_WASM) {
-  rmSync(output, { force: true });
+  mkdirSync('build', { recursive: true });
+  writeFileSync(output, '');
 } else {
   await build({
     name: 'wasm',
