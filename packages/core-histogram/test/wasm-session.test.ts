@@ -1,4 +1,5 @@
-import { Kernel } from '@coppice/core-histogram';
+import { dataset, matrix, runStepsSync } from '@coppice/core';
+import { BinnedTables, Kernel } from '@coppice/core-histogram';
 import { expect, test } from 'vitest';
 
 function failureOf(session, ...call) {
@@ -31,13 +32,12 @@ test('both back ends refuse a bad call in the same words', () => {
 });
 
 test('running out of memory is an error that ends only its own session', () => {
-  const { session } = Kernel.open({ backend: 'wasm' });
+  const kernel = Kernel.open({ backend: 'wasm' });
   const other = Kernel.open({ backend: 'wasm' });
-  const columnCount = 64;
-  session.call('beginSample', 2, columnCount);
-  const values = Float32Array.from({ length: 2 * columnCount }, (_, index) => index + 1);
-  session.call('sampleRows', 2, values, undefined, undefined);
-  session.call('chooseBins', 255, 1, 1, new Int32Array(columnCount).fill(-1));
+  const { session } = kernel;
+  const values = Float32Array.from({ length: 2 * 64 }, (_, index) => index + 1);
+  const { schema, features } = dataset(matrix(values, 2, 64));
+  runStepsSync(BinnedTables.create(kernel, schema.features, [features], { maxBins: 255 }));
   // A byte for each cell would be 12.8 GB.
   expect(failureOf(session, 'beginTable', 200_000_000, 0).code).toBe('OUT_OF_MEMORY');
   expect(failureOf(session, 'beginTable', 2, 0).message).toMatch(/closed/);
