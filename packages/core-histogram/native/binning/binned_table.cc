@@ -14,20 +14,26 @@ using Storage = BinnedColumn::Storage;
 constexpr double kSparseCommonShare = 0.67;
 constexpr double kSparseCommonShareOfFewBins = 0.88;
 constexpr uint32_t kFewBins = 16;
+// Finding a row's sparse entries costs about as much as this many dense updates.
+constexpr ptrdiff_t kFewestSparseFeatures = 9;
 constexpr size_t kValuesPerShare = 1 << 14;
 constexpr size_t kPatchRows = 256;
 constexpr size_t kPatchColumns = 16;
 constexpr size_t kPadding = 8;
 
-BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSparseInput,
-                        bool mayBeSparse) {
-  const uint16_t zeroBin = bins.binOf(0);
+bool suitsSparse(const FeatureBins& bins, bool hasSparseInput) {
   // Sparse input never mentions its zeros, so only their bin can be the one that is left out.
-  const bool canOmitCommon = mayBeSparse && (!hasSparseInput || bins.commonBin == zeroBin);
-  BinnedColumn column;
+  if (hasSparseInput && bins.commonBin != bins.binOf(0)) return false;
   const double leastShare =
       bins.binCount() <= kFewBins ? kSparseCommonShareOfFewBins : kSparseCommonShare;
-  if (bins.commonShare >= leastShare && canOmitCommon) {
+  return bins.commonShare >= leastShare;
+}
+
+BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSparseInput,
+                        bool isSparse) {
+  const uint16_t zeroBin = bins.binOf(0);
+  BinnedColumn column;
+  if (isSparse) {
     column.storage = Storage::kSparse;
   } else if (bins.binCount() <= 256) {
     column.bytes.resize(size_t{rowCount} + kPadding);
@@ -45,9 +51,12 @@ BinnedColumn makeColumn(const FeatureBins& bins, uint32_t rowCount, bool hasSpar
 BinnedTable::BinnedTable(std::span<const FeatureBins> features, uint32_t rowCount,
                          bool hasSparseInput, bool mayBeSparse)
     : features_(features), rowCount_(rowCount), hasSparseInput_(hasSparseInput) {
+  auto suits = [&](const FeatureBins& bins) { return suitsSparse(bins, hasSparseInput); };
+  const bool hasSparse = mayBeSparse && std::count_if(features.begin(), features.end(), suits) >=
+                                            kFewestSparseFeatures;
   columns_.reserve(features.size());
   for (const FeatureBins& bins : features) {
-    columns_.push_back(makeColumn(bins, rowCount, hasSparseInput, mayBeSparse));
+    columns_.push_back(makeColumn(bins, rowCount, hasSparseInput, hasSparse && suits(bins)));
   }
 }
 

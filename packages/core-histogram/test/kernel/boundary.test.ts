@@ -17,7 +17,7 @@ function* useEveryOperation(kernel, layout) {
   const linear =
     layout === 'float64' ? { fitting: 'fully-corrective', maxRegressors: 2 } : undefined;
   const problem = makeProblem(
-    ['continuous', 'category', 'mostlyZero', 'withMissing'],
+    ['continuous', 'category', 'withMissing', ...Array(12).fill('mostlyZero')],
     ROW_COUNT,
     1,
   );
@@ -47,7 +47,7 @@ function* useEveryOperation(kernel, layout) {
   });
   const constraints = {
     features: Uint32Array.of(0, 1, 2, 3),
-    monotone: Int32Array.of(1, 0, 0, 0),
+    monotone: new Int32Array(15).fill(1, 0, 1),
     interactions: [
       [0, 1],
       [1, 2, 3],
@@ -65,9 +65,15 @@ function* useEveryOperation(kernel, layout) {
 
   const packed = packTrees([tree, tree]);
   const leafArrays = [packed.leafWidths, packed.outputs, packed.leafValues];
-  kernel.session.call('loadForest', 4, Float64Array.of(0), ...treeArguments(packed), ...leafArrays);
+  kernel.session.call(
+    'loadForest',
+    15,
+    Float64Array.of(0),
+    ...treeArguments(packed),
+    ...leafArrays,
+  );
   kernel.session.call('scoreRows', ...matrixArguments(table, 0, ROW_COUNT), scores, 2);
-  kernel.session.call('scoreRow', new Float64Array(4), new Float64Array(1));
+  kernel.session.call('scoreRow', new Float64Array(15), new Float64Array(1));
 }
 
 const copyOf = (value) => (ArrayBuffer.isView(value) ? value.slice() : value);

@@ -72,7 +72,13 @@ const anySettings = fc.record(
   },
   { requiredKeys: ['maxLeaves'] },
 );
-const anyKinds = fc.array(fc.constantFrom(...COLUMN_KINDS), { minLength: 1, maxLength: 5 });
+// Columns are stored sparse only where many suit it, and constant ones do.
+const anyKinds = fc
+  .tuple(
+    fc.array(fc.constantFrom(...COLUMN_KINDS), { minLength: 1, maxLength: 5 }),
+    fc.constantFrom(0, 9),
+  )
+  .map(([kinds, padding]) => [...kinds, ...Array(padding).fill('constant')]);
 
 describe('against a brute-force grower', () => {
   test('every split is the best one, and every leaf has its value', () => {
@@ -150,7 +156,7 @@ describe('the tree does not depend on', () => {
     categoryPenalty: 0.5,
     seed: 9,
   };
-  const tall = [...COLUMN_KINDS, 'continuous', 'continuous'];
+  const tall = [...COLUMN_KINDS, 'continuous', 'continuous', ...Array(6).fill('mostlyZero')];
   const wide = Array(300).fill(['continuous', 'mostlyZero', 'mostlyZero']).flat();
 
   test.each([
