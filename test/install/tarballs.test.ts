@@ -45,7 +45,7 @@ describe('with no scripts and no compiler', () => {
     const script = `
       const { session } = require('@coppice/core-histogram').Kernel.open({ backend: 'native' });
       try {
-        session.call('beginSample', 1, 1 << 26);
+        session.call('beginSample', 1, 1 << 26, 1 << 26);
       } catch (error) {
         console.log(error.code);
       }

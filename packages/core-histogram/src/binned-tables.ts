@@ -83,6 +83,9 @@ function readNextTree(
 /** A few milliseconds of binning. A sparse value costs several times a dense one. */
 const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
 const FEWEST_CHUNK_ROWS = 16;
+/** As in the kernel's `ValueSample`. */
+const MOST_SAMPLED_ROWS = 200000;
+const SAMPLE_BYTES = 64 * 1024 * 1024;
 /** Trees of fewer nanoseconds get a thread each. An abort must wait for those that have begun. */
 const SMALL_TREE_COST = 6e7;
 
@@ -96,6 +99,35 @@ function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: num
     kernel.session.call(operation, ...leading, ...matrixArguments(table, from, to));
     yield;
   }
+}
+
+/** Samples a dense table a few columns at a time, to bound the memory. Returns the last results. */
+function* chooseBins(
+  kernel: Kernel,
+  columns: readonly ColumnSchema[],
+  train: Matrix,
+  settings: BinSettings,
+): Steps<KernelResults> {
+  const { maxBins, minSparseBinRows = 1, minCategoryRows = 1, linear } = settings;
+  const { rowCount, columnCount, values } = train;
+  const sampledValues = Math.min(rowCount, MOST_SAMPLED_ROWS) * valuesPerRow(train);
+  const passes =
+    train.layout === 'dense'
+      ? Math.ceil((sampledValues * values.BYTES_PER_ELEMENT) / SAMPLE_BYTES)
+      : 1;
+  const width = Math.ceil(columnCount / passes);
+  let results: KernelResults;
+  for (let first = 0; first < columnCount; first += width) {
+    const levelCounts = Int32Array.from(
+      columns.slice(first, first + width),
+      (column) => column.levels?.length ?? -1,
+    );
+    kernel.session.call('beginSample', rowCount, columnCount, levelCounts.length);
+    yield* feed(kernel, train, 'sampleRows');
+    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, levelCounts];
+    results = yield* kernel.run((15 * sampledValues) / passes + 500 * width, 'chooseBins', ...args);
+  }
+  return results;
 }
 
 function sumsPerBin({ fitting, maxRegressors }: LinearSettings, featureCount: number): number {
@@ -138,19 +170,13 @@ export class BinnedTables {
     settings: BinSettings,
   ): Steps<BinnedTables> {
     const [train] = tables;
-    const { maxBins, minSparseBinRows = 1, minCategoryRows = 1, linear } = settings;
-    const levelCounts = Int32Array.from(columns, (column) => column.levels?.length ?? -1);
-    kernel.session.call('beginSample', train.rowCount, train.columnCount);
-    yield* feed(kernel, train, 'sampleRows');
-    const cost = 15 * train.values.length + 500 * train.columnCount;
-    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, levelCounts];
-    const chosen = yield* kernel.run(cost, 'chooseBins', ...args);
+    const chosen = yield* chooseBins(kernel, columns, train, settings);
     for (const [index, table] of tables.entries()) {
       const isSparse = Number(table.layout === 'sparse');
       yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
       yield* feed(kernel, table, 'binRows', index);
     }
-    return new BinnedTables(kernel, train.rowCount, chosen, linear);
+    return new BinnedTables(kernel, train.rowCount, chosen, settings.linear);
   }
 
   /** Roughly the nanoseconds that growing a tree takes. It follows from sizes alone. */

@@ -41,5 +41,5 @@ test('running out of memory is an error that ends only its own session', () => {
   // A byte for each cell would be 12.8 GB.
   expect(failureOf(session, 'beginTable', 200_000_000, 0).code).toBe('OUT_OF_MEMORY');
   expect(failureOf(session, 'beginTable', 2, 0).message).toMatch(/closed/);
-  expect(() => other.session.call('beginSample', 2, 1)).not.toThrow();
+  expect(() => other.session.call('beginSample', 2, 1, 1)).not.toThrow();
 });

@@ -55,7 +55,8 @@ class Session {
   Machine machine_;
 
   std::optional<ValueSample> sample_;
-  // Chosen once, as the tables point into them.
+  size_t columnCount_ = 0;
+  // Never changed once every column has its own, as the tables point into them.
   std::vector<FeatureBins> bins_;
   // The first table is the one that trees grow on.
   std::vector<std::unique_ptr<BinnedTable>> tables_;

@@ -47,21 +47,26 @@ void giveRegressors(const std::vector<FeatureBins>& features, Call& call) {
 
 }  // namespace
 
+// Samples the next `count` of the table's features.
 void Session::beginSample(Call& call) {
   const uint32_t rowCount = call.integer("row count", 1, kMostRows);
-  const uint32_t featureCount = call.integer("feature count", 1, kMostFeatures);
-  if (call.require(bins_.empty(), "bins", "are already chosen"))
-    sample_.emplace(rowCount, featureCount);
+  const uint32_t columnCount = call.integer("feature count", 1, kMostFeatures);
+  const uint32_t count = call.integer("sampled feature count", 1, kMostFeatures);
+  call.require(bins_.empty() || columnCount == columnCount_, "feature count", "has changed");
+  if (!call.require(bins_.size() + count <= columnCount, "bins", "are already chosen")) return;
+  columnCount_ = columnCount;
+  sample_.emplace(rowCount, bins_.size(), count);
 }
 
 void Session::sampleRows(Call& call) {
   if (!call.require(sample_.has_value(), "sample", "was not begun")) return;
-  const MatrixView rows = readMatrix(call, sample_->featureCount());
+  const MatrixView rows = readMatrix(call, columnCount_);
   if (!call.require(rows.rowCount <= sample_->rowsLeft(), "rows", "are more than announced"))
     return;
   sample_->add(rows, machine_);
 }
 
+// Chooses the bins of the sampled features, and describes those of all features so far.
 void Session::chooseBins(Call& call) {
   BinningOptions options;
   options.maxBins = call.integer("maxBins", 2, kMostValueBins);
@@ -69,23 +74,27 @@ void Session::chooseBins(Call& call) {
   options.minCategoryRows = call.integer("minCategoryRows", 1);
   options.hasLinearLeaves = call.flag("linear leaves");
   const auto levelCounts = call.array<int32_t>("level counts");
+  call.require(bins_.empty() || options.hasLinearLeaves == hasLinearLeaves_, "kind of leaf",
+               "has changed");
   if (!call.require(sample_ && sample_->rowsLeft() == 0, "sample", "is incomplete")) return;
   if (!call.require(levelCounts.size() == sample_->featureCount(), "level counts",
                     "miss a feature"))
     return;
 
-  std::vector<FeatureBins> bins = sample_->chooseBins(levelCounts, options, machine_);
+  for (FeatureBins& feature : sample_->chooseBins(levelCounts, options, machine_)) {
+    bins_.push_back(std::move(feature));
+  }
   sample_.reset();
+  hasLinearLeaves_ = options.hasLinearLeaves;
   // The work of a histogram, from the bins alone, so that it is the same for any layout or machine.
   double binCount = 0;
   double updatesPerRow = 0;
-  for (const FeatureBins& feature : bins) {
+  for (const FeatureBins& feature : bins_) {
     binCount += feature.commonShare < 1 ? feature.binCount() : 0;
     updatesPerRow += std::min(kSparseUpdateCost * (1 - feature.commonShare), 1.0);
   }
-  if (!call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins")) return;
-  bins_ = std::move(bins);
-  hasLinearLeaves_ = options.hasLinearLeaves;
+  if (!call.require(binCount <= kMostBins, "bins", "are too many; lower maxBins"))
+    return bins_.clear();
   call.give(std::vector{binCount, updatesPerRow});
   if (hasLinearLeaves_) giveRegressors(bins_, call);
 }
@@ -93,7 +102,8 @@ void Session::chooseBins(Call& call) {
 void Session::beginTable(Call& call) {
   const uint32_t rowCount = call.integer("row count", 1, kMostRows);
   const bool isSparse = call.flag("sparse");
-  if (!call.require(!bins_.empty(), "bins", "are not chosen")) return;
+  if (!call.require(!bins_.empty() && bins_.size() == columnCount_, "bins", "are not chosen"))
+    return;
   tables_.push_back(std::make_unique<BinnedTable>(bins_, rowCount, isSparse, !hasLinearLeaves_));
 }
 

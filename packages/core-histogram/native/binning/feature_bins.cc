@@ -14,12 +14,12 @@ double cutBetween(double lower, double upper) {
   return middle >= lower && middle < upper ? middle : lower;
 }
 
-double sumOf(const std::vector<uint32_t>& counts) {
+double sumOf(const Buffer<uint32_t>& counts) {
   return static_cast<double>(std::accumulate(counts.begin(), counts.end(), uint64_t{0}));
 }
 
 // The rows of an ordinary bin, once each value with at least as many has taken a bin for itself.
-double rowsPerBin(const std::vector<uint32_t>& counts, uint32_t maxBins) {
+double rowsPerBin(const Buffer<uint32_t>& counts, uint32_t maxBins) {
   if (counts.size() <= maxBins) return 1;
   const double total = sumOf(counts);
   double size = total / maxBins;

@@ -7,6 +7,7 @@
 
 #include "binning/cut_search.h"
 #include "binning/regressor.h"
+#include "support/buffer.h"
 
 namespace coppice {
 
@@ -66,8 +67,8 @@ struct BinningOptions {
 
 // The distinct values of a feature among the sampled rows, ascending, and how often each occurs.
 struct ValueCounts {
-  std::vector<double> values;
-  std::vector<uint32_t> counts;
+  Buffer<double> values;
+  Buffer<uint32_t> counts;
   uint32_t missingCount = 0;
   // The share of the table's rows that were sampled.
   double sampledShare = 1;

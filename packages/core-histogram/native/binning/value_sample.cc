@@ -47,14 +47,15 @@ void ValueSample::Column::add(Value value) {
   }
 }
 
-ValueSample::ValueSample(uint32_t rowCount, size_t featureCount)
-    : rowCount_(rowCount),
+ValueSample::ValueSample(uint32_t rowCount, size_t firstFeature, size_t featureCount)
+    : firstFeature_(firstFeature),
+      rowCount_(rowCount),
       sampleSize_(std::min(rowCount, kMostSampledRows)),
       columns_(featureCount) {}
 
 template <class Value>
-void ValueSample::addDense(const Value* values, std::span<const uint32_t> rows, size_t begin,
-                           size_t end) {
+void ValueSample::addDense(const Value* values, size_t stride, std::span<const uint32_t> rows,
+                           size_t begin, size_t end) {
   for (size_t feature = begin; feature < end; feature++) {
     columns_[feature].floats.reserve(sizeof(Value) == sizeof(float) ? sampleSize_ : 0);
     columns_[feature].doubles.reserve(sizeof(Value) == sizeof(float) ? 0 : sampleSize_);
@@ -63,7 +64,7 @@ void ValueSample::addDense(const Value* values, std::span<const uint32_t> rows, 
     const auto patch = rows.subspan(first, std::min(kPatchRows, rows.size() - first));
     for (size_t feature = begin; feature < end; feature++) {
       for (const size_t row : patch) {
-        columns_[feature].add(values[row * columns_.size() + feature]);
+        columns_[feature].add(values[row * stride + firstFeature_ + feature]);
       }
     }
   }
@@ -84,13 +85,15 @@ void ValueSample::add(const MatrixView& rows, Machine& machine) {
           machine.pool.sharesFor(sampled.size() * columns_.size(), kValuesPerShare);
       const size_t width = std::min<size_t>(kPatchColumns, divideUp(columns_.size(), shares));
       machine.pool.forBlocks(columns_.size(), width, shares, [&](size_t begin, size_t end, size_t) {
-        addDense(values, sampled, begin, end);
+        addDense(values, rows.columnCount, sampled, begin, end);
       });
       return;
     }
     for (const size_t row : sampled) {
       for (size_t entry = rows.firstEntry(row); entry < rows.firstEntry(row + 1); entry++) {
-        columns_[rows.columnIndices[entry]].add(values[entry]);
+        // A feature before the first wraps around, and so is out of range too.
+        const size_t feature = rows.columnIndices[entry] - firstFeature_;
+        if (feature < columns_.size()) columns_[feature].add(values[entry]);
       }
     }
   });
@@ -100,6 +103,8 @@ void ValueSample::countValues(Column& column, ValueCounts& counted) const {
   const size_t stored = column.floats.size() + column.doubles.size() + column.missingCount;
   counted.values.clear();
   counted.counts.clear();
+  counted.values.reserve(sampleSize_);
+  counted.counts.reserve(sampleSize_);
   counted.missingCount = column.missingCount;
   counted.sampledShare = static_cast<double>(sampleSize_) / rowCount_;
   if (column.doubles.empty()) {

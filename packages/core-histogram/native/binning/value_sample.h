@@ -14,7 +14,9 @@ namespace coppice {
 
 class ValueSample {
  public:
-  ValueSample(uint32_t rowCount, size_t featureCount);
+  // Takes the `featureCount` features from `firstFeature` on, so that a wide table can be sampled
+  // in several passes, each within bounded memory.
+  ValueSample(uint32_t rowCount, size_t firstFeature, size_t featureCount);
 
   size_t featureCount() const { return columns_.size(); }
   size_t rowsLeft() const { return rowCount_ - rowsSeen_; }
@@ -39,9 +41,11 @@ class ValueSample {
   };
 
   template <class Value>
-  void addDense(const Value* values, std::span<const uint32_t> rows, size_t begin, size_t end);
+  void addDense(const Value* values, size_t stride, std::span<const uint32_t> rows, size_t begin,
+                size_t end);
   void countValues(Column& column, ValueCounts& counted) const;
 
+  size_t firstFeature_;
   uint32_t rowCount_;
   uint32_t sampleSize_;
   uint32_t rowsSeen_ = 0;

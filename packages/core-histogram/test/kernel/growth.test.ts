@@ -1,4 +1,4 @@
-import { findLeaf, findTreeProblem, goesLeft, runStepsSync } from '@coppice/core';
+import { findLeaf, findTreeProblem, goesLeft, matrix, runStepsSync } from '@coppice/core';
 import { BinnedTables } from '@coppice/core-histogram';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -292,6 +292,30 @@ describe('bins', () => {
     expect(edges).toEqual(expect.arrayContaining([499.5, 500.5]));
     expect(edges.length).toBeGreaterThan(16);
     expect(edges.length).toBeLessThan(20);
+  });
+
+  test('are the same when a table is so large that it is sampled in several passes', () => {
+    const [rowCount, columnCount] = [90_000, 100];
+    const { uniform } = seeded(8);
+    const floats = Float32Array.from({ length: rowCount * columnCount }, uniform);
+    const signal = (row) => floats[row * columnCount + 3] - floats[row * columnCount + 97];
+    const pairs = Float64Array.from({ length: 2 * rowCount }, (_, index) =>
+      index % 2 ? 1 : signal(index / 2),
+    );
+    // The doubles take two passes, and the floats one.
+    const [single, double] = [floats, Float64Array.from(floats)].map((values) =>
+      withKernel({ threads: 2 }, (kernel) => {
+        const tables = [matrix(values, rowCount, columnCount)];
+        const binned = runStepsSync(
+          BinnedTables.create(kernel, Array(columnCount).fill({}), tables, { maxBins: 255 }),
+        );
+        return runStepsSync(
+          binned.grow(pairs, undefined, { maxLeaves: 16 }, [{}], new Uint32Array(rowCount)),
+        )[0];
+      }),
+    );
+    expect(new Set(double.feature)).toEqual(new Set([3, 97]));
+    expect(double).toEqual(single);
   });
 
   test('part two neighbouring doubles', () => {
