@@ -95,21 +95,17 @@ function boosted(loss, maxLeaves) {
 /** Table 2 of the paper, at its two losses and its sampling rates. */
 async function adult() {
   const all = await readSet('a9a.train.svm.gz');
-  const take = (keep) => runStepsSync(takeRows(all, rowsWhere(all.rowCount, keep)));
-  const tables = {
-    train: take((row) => row < A8A_TRAINING_ROWS),
-    validation: take((row) => row >= A8A_TRAINING_ROWS),
-  };
+  const rows = rowsWhere(all.rowCount, (row) => row < A8A_TRAINING_ROWS);
+  const train = runStepsSync(takeRows(all, rows));
   for (const [loss, rates] of [
     [0.325, [0.4, 0.5, 0.31]],
     [0.319, [0.4, 0.45, 0.23]],
   ]) {
-    const onTraining = { ...tables, validation: tables.train };
     await printRaces(
       `Adult, training loss ${loss}`,
       boosted(logistic(), 8),
       samplersAt(...rates),
-      onTraining,
+      { train, validation: train },
       (value) => value <= loss,
       3,
     );
