@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { permutation, runStepsSync, takeRows } from '@coppice/core';
 import { evaluate } from '@coppice/losses';
 import { gbdt, linearGbdt } from '@coppice/tree-learners';
-import { readSet } from './support/data.mjs';
+import { readSet, repeatTable } from './support/data.mjs';
 import { median, printHead, printRow, short, timed } from './support/report.mjs';
 
 const { values: flags, positionals } = parseArgs({
@@ -80,12 +80,7 @@ async function speed() {
 }
 
 async function scale() {
-  const tenfold = runStepsSync(
-    takeRows(
-      train,
-      Uint32Array.from({ length: 300000 }, (_, row) => row % 30000),
-    ),
-  );
+  const tenfold = repeatTable(train, 10);
   const learner = linearGbdt({ ...FIXED, rounds: 30 });
   printHead(['Rows', 'ms a tree', 'Peak memory of the process, MB']);
   for (const data of [train, tenfold]) {

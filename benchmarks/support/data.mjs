@@ -28,3 +28,9 @@ export function splitRows(data, seed = 1, testShare = 0.25) {
   };
   return { train: take(false), test: take(true) };
 }
+
+/** The table's rows, `times` times over. */
+export function repeatTable(data, times) {
+  const rows = Uint32Array.from({ length: times * data.rowCount }, (_, row) => row % data.rowCount);
+  return runStepsSync(takeRows(data, rows));
+}
