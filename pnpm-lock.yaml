@@ -53,6 +53,9 @@ importers:
 
   benchmarks:
     dependencies:
+      '@coppice/additive':
+        specifier: workspace:*
+        version: link:../packages/additive
       '@coppice/boosting':
         specifier: workspace:*
         version: link:../packages/boosting
@@ -62,15 +65,72 @@ importers:
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../packages/core-histogram
+      '@coppice/diffusion':
+        specifier: workspace:*
+        version: link:../packages/diffusion
+      '@coppice/explain':
+        specifier: workspace:*
+        version: link:../packages/explain
       '@coppice/io':
         specifier: workspace:*
         version: link:../packages/io
+      '@coppice/kernel-boost':
+        specifier: workspace:*
+        version: link:../packages/kernel-boost
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../packages/linalg
+      '@coppice/log-linear':
+        specifier: workspace:*
+        version: link:../packages/log-linear
       '@coppice/losses':
         specifier: workspace:*
         version: link:../packages/losses
+      '@coppice/multioutput':
+        specifier: workspace:*
+        version: link:../packages/multioutput
+      '@coppice/neural-trees':
+        specifier: workspace:*
+        version: link:../packages/neural-trees
+      '@coppice/oblique-trees':
+        specifier: workspace:*
+        version: link:../packages/oblique-trees
+      '@coppice/online-trees':
+        specifier: workspace:*
+        version: link:../packages/online-trees
+      '@coppice/ordinal':
+        specifier: workspace:*
+        version: link:../packages/ordinal
+      '@coppice/parallel':
+        specifier: workspace:*
+        version: link:../packages/parallel
+      '@coppice/robust':
+        specifier: workspace:*
+        version: link:../packages/robust
+      '@coppice/selection':
+        specifier: workspace:*
+        version: link:../packages/selection
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../packages/serialization
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../packages/tree-learners
+
+  packages/additive:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
 
   packages/boosting:
     dependencies:
@@ -99,6 +159,9 @@ importers:
 
   packages/coppice:
     dependencies:
+      '@coppice/additive':
+        specifier: workspace:*
+        version: link:../additive
       '@coppice/boosting':
         specifier: workspace:*
         version: link:../boosting
@@ -108,12 +171,48 @@ importers:
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../core-histogram
+      '@coppice/diffusion':
+        specifier: workspace:*
+        version: link:../diffusion
+      '@coppice/explain':
+        specifier: workspace:*
+        version: link:../explain
       '@coppice/io':
         specifier: workspace:*
         version: link:../io
+      '@coppice/kernel-boost':
+        specifier: workspace:*
+        version: link:../kernel-boost
+      '@coppice/log-linear':
+        specifier: workspace:*
+        version: link:../log-linear
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+      '@coppice/multioutput':
+        specifier: workspace:*
+        version: link:../multioutput
+      '@coppice/neural-trees':
+        specifier: workspace:*
+        version: link:../neural-trees
+      '@coppice/oblique-trees':
+        specifier: workspace:*
+        version: link:../oblique-trees
+      '@coppice/online-trees':
+        specifier: workspace:*
+        version: link:../online-trees
+      '@coppice/ordinal':
+        specifier: workspace:*
+        version: link:../ordinal
+      '@coppice/parallel':
+        specifier: workspace:*
+        version: link:../parallel
+      '@coppice/robust':
+        specifier: workspace:*
+        version: link:../robust
+      '@coppice/selection':
+        specifier: workspace:*
+        version: link:../selection
       '@coppice/serialization':
         specifier: workspace:*
         version: link:../serialization
@@ -186,6 +285,39 @@ importers:
 
   packages/core-histogram/addons/win32-x64: {}
 
+  packages/diffusion:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/explain:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+
   packages/io:
     dependencies:
       '@coppice/core':
@@ -199,13 +331,172 @@ importers:
         specifier: ^5.5.3
         version: 5.5.3
 
+  packages/kernel-boost:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
   packages/linalg: {}
+
+  packages/log-linear:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
 
   packages/losses:
     dependencies:
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
+
+  packages/multioutput:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/neural-trees:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/oblique-trees:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+
+  packages/online-trees:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+
+  packages/ordinal:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/parallel:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/robust:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/core-histogram':
+        specifier: workspace:*
+        version: link:../core-histogram
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
+
+  packages/selection:
+    dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
 
   packages/serialization:
     dependencies:

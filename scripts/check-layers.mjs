@@ -8,8 +8,22 @@ const LAYERS = {
   contracts: ['core'],
   kernels: ['core-histogram', 'linalg'],
   parts: ['losses', 'boosting', 'serialization', 'io'],
-  methods: ['tree-learners'],
-  tools: ['conformance'],
+  // Most papers build on ordinary trees, so these come before the other methods.
+  trees: ['tree-learners'],
+  methods: [
+    'kernel-boost',
+    'additive',
+    'ordinal',
+    'multioutput',
+    'robust',
+    'diffusion',
+    'neural-trees',
+    'oblique-trees',
+    'online-trees',
+    'log-linear',
+    'parallel',
+  ],
+  tools: ['conformance', 'explain', 'selection'],
   front: ['coppice'],
 };
 /** Packages that must run anywhere, with nothing of Node and no other dependency. */

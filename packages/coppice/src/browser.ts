@@ -1,5 +1,6 @@
 // All of the umbrella that needs no file system.
 
+export * from '@coppice/additive';
 export {
   adaBoost,
   bagging,
@@ -69,6 +70,8 @@ export {
   valueOption,
 } from '@coppice/core';
 export { type BackendInfo, backendInfo } from '@coppice/core-histogram';
+export * from '@coppice/diffusion';
+export * from '@coppice/explain';
 export {
   type DataSource,
   type DataStream,
@@ -78,6 +81,8 @@ export {
   type ReadOptions,
   type Roles,
 } from '@coppice/io';
+export * from '@coppice/kernel-boost';
+export * from '@coppice/log-linear';
 export {
   absoluteError,
   accuracy,
@@ -124,6 +129,14 @@ export {
   tweedie,
   tweedieDeviance,
 } from '@coppice/losses';
+export * from '@coppice/multioutput';
+export * from '@coppice/neural-trees';
+export * from '@coppice/oblique-trees';
+export * from '@coppice/online-trees';
+export * from '@coppice/ordinal';
+export * from '@coppice/parallel';
+export * from '@coppice/robust';
+export * from '@coppice/selection';
 export {
   type JavaScriptExport,
   type LoadOptions,

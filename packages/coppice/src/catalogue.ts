@@ -1,25 +1,32 @@
 import type { Method } from '@coppice/core';
-import {
-  cart,
-  gbdt,
-  linearGbdt,
-  lpBoost,
-  mars,
-  pilot,
-  randomForest,
-  sbpmt,
-  smart,
-} from '@coppice/tree-learners';
+import { additiveFamily } from './families/additive.js';
+import { diffusionFamily } from './families/diffusion.js';
+import type { Family } from './families/family.js';
+import { kernelBoostFamily } from './families/kernel-boost.js';
+import { logLinearFamily } from './families/log-linear.js';
+import { multioutputFamily } from './families/multioutput.js';
+import { neuralTreesFamily } from './families/neural-trees.js';
+import { obliqueTreesFamily } from './families/oblique-trees.js';
+import { onlineTreesFamily } from './families/online-trees.js';
+import { ordinalFamily } from './families/ordinal.js';
+import { robustFamily } from './families/robust.js';
+import { selectionFamily } from './families/selection.js';
+import { treeLearnersFamily } from './families/tree-learners.js';
+
+export const FAMILIES: readonly Family[] = [
+  treeLearnersFamily,
+  kernelBoostFamily,
+  additiveFamily,
+  ordinalFamily,
+  multioutputFamily,
+  robustFamily,
+  diffusionFamily,
+  neuralTreesFamily,
+  obliqueTreesFamily,
+  onlineTreesFamily,
+  logLinearFamily,
+  selectionFamily,
+];
 
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = [
-  gbdt,
-  cart,
-  randomForest,
-  lpBoost,
-  linearGbdt,
-  pilot,
-  mars,
-  smart,
-  sbpmt,
-];
+export const methods: readonly Method[] = FAMILIES.flatMap((family) => family.methods);

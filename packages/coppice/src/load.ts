@@ -1,20 +1,7 @@
-import { sumModelCodec, voteModelCodec } from '@coppice/boosting';
-import {
-  type Codec,
-  CoppiceError,
-  type ForestCompiler,
-  isRecord,
-  type Model,
-  treeEnsembleCodec,
-} from '@coppice/core';
+import { type Codec, CoppiceError, type ForestCompiler, isRecord, type Model } from '@coppice/core';
 import { compileForest } from '@coppice/core-histogram';
 import { type LoadOptions, load as loadWith, type ModelSource } from '@coppice/serialization';
-import {
-  linearTreesCodec,
-  pilotCodec,
-  probitTreeCodec,
-  splineTreeCodec,
-} from '@coppice/tree-learners';
+import { FAMILIES } from './catalogue.js';
 
 /** Where no kernel loads, the portable loop gives the same bits; `backendInfo` tells the reason. */
 const compileIfPossible: ForestCompiler = (forest, featureCount) => {
@@ -27,15 +14,7 @@ const compileIfPossible: ForestCompiler = (forest, featureCount) => {
 };
 
 function builtInCodecs(): Codec[] {
-  return [
-    treeEnsembleCodec(compileIfPossible),
-    linearTreesCodec(compileIfPossible),
-    sumModelCodec(),
-    voteModelCodec(),
-    pilotCodec(),
-    probitTreeCodec(),
-    splineTreeCodec(),
-  ];
+  return FAMILIES.flatMap((family) => family.codecs(compileIfPossible));
 }
 
 /** The caller's codecs, then ours. Options of the wrong shape are left for the loader to refuse. */

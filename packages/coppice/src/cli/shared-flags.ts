@@ -1,0 +1,54 @@
+// Flags that several commands take.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+
+export const DATA_HELP = 'a CSV, TSV or LIBSVM file, plain or gzipped; - for standard input';
+
+export function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function wholeNumber(min?: number): (text: string) => number {
+  return (text) => {
+    const value = /^-?\d+$/.test(text) ? Number(text) : Number.NaN;
+    if (Number.isSafeInteger(value) && value >= (min ?? value)) return value;
+    const range = min === undefined ? '' : ` that is at least ${min}`;
+    throw new InvalidArgumentError(`It must be a whole number${range}.`);
+  };
+}
+
+export function addPluginFlag(command: Command): Command {
+  const help = 'a file or package with more methods or codecs (repeatable)';
+  return command.option('--plugin <module>', help, collect);
+}
+
+export function addRoleFlags(command: Command): Command {
+  return command
+    .option('--target <col,...>', 'the column or columns to predict', collect)
+    .option('--weight <col>', 'the column of row weights')
+    .option('--group <col>', 'the column of queries, for ranking');
+}
+
+export function addDataFlags(command: Command): Command {
+  return addPluginFlag(command)
+    .option('--ignore <col,...>', 'columns to leave out (repeatable)', collect)
+    .option('--base-score <col>', 'the column of raw scores that rows start from')
+    .option('--threads <n>', 'the most threads to use', wholeNumber(1))
+    .optionsGroup('Where a file is ambiguous:')
+    .addOption(new Option('--format <name>', 'the format').choices(['csv', 'libsvm']))
+    .option('--delimiter <text>', 'what separates cells, such as ";" or tab')
+    .option('--encoding <name>', 'the encoding, such as windows-1252')
+    .addOption(new Option('--decimal <mark>', 'the decimal mark').choices(['.', ',']))
+    .option('--missing <text>', 'another spelling of a missing value (repeatable)', collect)
+    .option('--header', 'the first line holds names, though they are numbers')
+    .option('--no-header', 'the first line is a row; columns are x0, x1, ...')
+    .option('--skip-lines <n>', 'lines to pass over at the start', wholeNumber(0));
+}
+
+export function addScoringFlags(command: Command): Command {
+  command
+    .argument('<model>', 'a Coppice, XGBoost or LightGBM model')
+    .argument('<data>', DATA_HELP)
+    .option('--round <n>', 'use only the first n rounds', wholeNumber(0))
+    .option('--strict', 'refuse categories that training never saw');
+  return addDataFlags(command);
+}

@@ -1,0 +1,6 @@
+import type { Family } from './family.js';
+
+export const ordinalFamily: Family = {
+  methods: [],
+  codecs: () => [],
+};
