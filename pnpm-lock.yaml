@@ -241,49 +241,9 @@ importers:
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
-    devDependencies:
-      node-addon-api:
-        specifier: 8.9.2
-        version: 8.9.2
-      node-api-headers:
-        specifier: 1.9.0
-        version: 1.9.0
-    optionalDependencies:
-      '@coppice/addon-darwin-arm64':
+      '@coppice/kernel-runtime':
         specifier: workspace:*
-        version: link:addons/darwin-arm64
-      '@coppice/addon-darwin-x64':
-        specifier: workspace:*
-        version: link:addons/darwin-x64
-      '@coppice/addon-linux-arm64-gnu':
-        specifier: workspace:*
-        version: link:addons/linux-arm64-gnu
-      '@coppice/addon-linux-arm64-musl':
-        specifier: workspace:*
-        version: link:addons/linux-arm64-musl
-      '@coppice/addon-linux-x64-gnu':
-        specifier: workspace:*
-        version: link:addons/linux-x64-gnu
-      '@coppice/addon-linux-x64-musl':
-        specifier: workspace:*
-        version: link:addons/linux-x64-musl
-      '@coppice/addon-win32-x64':
-        specifier: workspace:*
-        version: link:addons/win32-x64
-
-  packages/core-histogram/addons/darwin-arm64: {}
-
-  packages/core-histogram/addons/darwin-x64: {}
-
-  packages/core-histogram/addons/linux-arm64-gnu: {}
-
-  packages/core-histogram/addons/linux-arm64-musl: {}
-
-  packages/core-histogram/addons/linux-x64-gnu: {}
-
-  packages/core-histogram/addons/linux-x64-musl: {}
-
-  packages/core-histogram/addons/win32-x64: {}
+        version: link:../kernel-runtime
 
   packages/diffusion:
     dependencies:
@@ -348,6 +308,55 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+
+  packages/kernel-runtime:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+    devDependencies:
+      node-addon-api:
+        specifier: 8.9.2
+        version: 8.9.2
+      node-api-headers:
+        specifier: 1.9.0
+        version: 1.9.0
+    optionalDependencies:
+      '@coppice/addon-darwin-arm64':
+        specifier: workspace:*
+        version: link:addons/darwin-arm64
+      '@coppice/addon-darwin-x64':
+        specifier: workspace:*
+        version: link:addons/darwin-x64
+      '@coppice/addon-linux-arm64-gnu':
+        specifier: workspace:*
+        version: link:addons/linux-arm64-gnu
+      '@coppice/addon-linux-arm64-musl':
+        specifier: workspace:*
+        version: link:addons/linux-arm64-musl
+      '@coppice/addon-linux-x64-gnu':
+        specifier: workspace:*
+        version: link:addons/linux-x64-gnu
+      '@coppice/addon-linux-x64-musl':
+        specifier: workspace:*
+        version: link:addons/linux-x64-musl
+      '@coppice/addon-win32-x64':
+        specifier: workspace:*
+        version: link:addons/win32-x64
+
+  packages/kernel-runtime/addons/darwin-arm64: {}
+
+  packages/kernel-runtime/addons/darwin-x64: {}
+
+  packages/kernel-runtime/addons/linux-arm64-gnu: {}
+
+  packages/kernel-runtime/addons/linux-arm64-musl: {}
+
+  packages/kernel-runtime/addons/linux-x64-gnu: {}
+
+  packages/kernel-runtime/addons/linux-x64-musl: {}
+
+  packages/kernel-runtime/addons/win32-x64: {}
 
   packages/linalg: {}
 

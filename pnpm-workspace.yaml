@@ -1,6 +1,6 @@
 packages:
   - packages/*
-  - packages/core-histogram/addons/*
+  - packages/kernel-runtime/addons/*
   - benchmarks
   - scripts/native
   - test

@@ -6,6 +6,7 @@ import { ROOT } from './support/workspace.mjs';
 
 const LAYERS = {
   contracts: ['core'],
+  runtime: ['kernel-runtime'],
   kernels: ['core-histogram', 'linalg'],
   parts: ['losses', 'boosting', 'serialization', 'io'],
   // Most papers build on ordinary trees, so these come before the other methods.

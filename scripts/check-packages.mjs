@@ -9,7 +9,7 @@ if (tarballs.length === 0) throw new Error(`There are no tarballs in ${TARBALLS}
 for (const name of tarballs) {
   const path = join(TARBALLS, name);
   pnpm(['exec', 'publint', 'run', path, '--strict', '--level=warning']);
-  // An addon is one binary, with no types.
+  // An addon package holds only binaries, with no types.
   if (name.startsWith('addons')) continue;
   pnpm(['exec', 'attw', path, '--no-definitely-typed', '--format=table-flipped']);
 }

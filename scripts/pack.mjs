@@ -3,6 +3,7 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { KERNELS } from './native/kernels.mjs';
 import { hostPlatform, PLATFORMS } from './native/platforms.mjs';
 import { build, install, pnpm, ROOT, TARBALLS } from './support/workspace.mjs';
 
@@ -24,7 +25,9 @@ for (const name of readdirSync(join(ROOT, 'packages'))) {
   rmSync(join(ROOT, 'packages', name, 'dist'), { recursive: true, force: true });
 }
 build({ COPPICE_SKIP_TYPES: undefined, COPPICE_SKIP_WASM: undefined });
-pnpm(['--filter=@coppice/core-histogram', '--silent', 'run', 'build:prebuilt', ...platforms]);
+for (const kernel of KERNELS) {
+  pnpm([`--filter=@coppice/${kernel}`, '--silent', 'run', 'build:prebuilt', ...platforms]);
+}
 rmSync(TARBALLS, { recursive: true, force: true });
 pack(['./packages/*'], TARBALLS);
 pack(

@@ -2,11 +2,11 @@
 // manifest publishes packages/coppice, which gets its dependencies as plain folders inside it.
 import { cpSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { KERNELS } from './native/kernels.mjs';
 import { copySelfContained } from './support/self-contained.mjs';
 import { build, install, ROOT } from './support/workspace.mjs';
 
 const UMBRELLA = join(ROOT, 'packages/coppice');
-const ADDON = 'core-histogram/build/coppice.node';
 
 function makeSelfContained() {
   // npm has put the root's tools there, in a layout that pnpm cannot use.
@@ -17,7 +17,10 @@ function makeSelfContained() {
   build({ COPPICE_SKIP_TYPES: undefined, COPPICE_SKIP_WASM: undefined });
   const copy = join(ROOT, 'self-contained');
   copySelfContained(UMBRELLA, copy);
-  cpSync(join(ROOT, 'packages', ADDON), join(copy, 'node_modules/@coppice', ADDON));
+  for (const kernel of KERNELS) {
+    const addon = join(kernel, 'build/coppice.node');
+    cpSync(join(ROOT, 'packages', addon), join(copy, 'node_modules/@coppice', addon));
+  }
   rmSync(UMBRELLA, { recursive: true });
   renameSync(copy, UMBRELLA);
 }

@@ -1,14 +1,15 @@
 // The recipe of the Node addon of the package in the working directory.
 import { mkdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { build, COMMON_FLAGS, kernelSources, run } from './compile.mjs';
 import { PLATFORMS } from './platforms.mjs';
 import { zig } from './zig.mjs';
 
-const require = createRequire(resolve('package.json'));
+const require = createRequire(
+  new URL('../../packages/kernel-runtime/package.json', import.meta.url),
+);
 const headers = require('node-api-headers');
-const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const X64_FLAGS = [
   // evex512 turns nothing on. It only lets the functions that are marked AVX-512 use 512 bits.
@@ -37,10 +38,11 @@ async function nodeLinkFlags(platform) {
 
 /** Builds the addon for `platform` with a compiler that targets it. */
 export async function buildAddon({ name, compiler, platform, output, mode = ['-O3'] }) {
+  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
   await build({
     name,
     compiler,
-    sources: [...kernelSources(), 'native/binding/addon.cc'],
+    sources: kernelSources('addon'),
     flags: [
       ...COMMON_FLAGS,
       ...mode,

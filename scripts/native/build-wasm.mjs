@@ -14,7 +14,7 @@ if (process.env.COPPICE_SKIP_WASM) {
   await build({
     name: 'wasm',
     compiler: zig('c++', '-target', 'wasm32-wasi', `-mcpu=${PROCESSOR}`, '-O3', '-fno-exceptions'),
-    sources: [...kernelSources(), 'native/binding/wasm.cc'],
+    sources: kernelSources('wasm'),
     flags: [...COMMON_FLAGS, '-g0'],
     linkFlags: ['-s', '-mexec-model=reactor', '-Wl,-z,stack-size=1048576'],
     output,

@@ -12,6 +12,7 @@ import {
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import { RUNTIME } from './kernels.mjs';
 
 /** Flags of every build. The floating-point ones give the same bits on every platform. */
 export const COMMON_FLAGS = [
@@ -24,18 +25,21 @@ export const COMMON_FLAGS = [
   '-Wextra',
   '-Werror',
   '-Inative',
+  `-I${RUNTIME}/native`,
 ];
 
-function nativeFiles(extension) {
-  return readdirSync('native', { recursive: true })
-    .filter((name) => name.endsWith(extension))
-    .map((name) => `native/${name.replaceAll('\\', '/')}`)
+function sourcesIn(folder) {
+  return readdirSync(folder, { recursive: true })
+    .map((name) => name.replaceAll('\\', '/'))
+    .filter((name) => name.endsWith('.cc') && !/^(binding|test)\//.test(name))
+    .map((name) => `${folder}/${name}`)
     .sort();
 }
 
-/** The sources of the package in the working directory, without its bindings and tests. */
-export function kernelSources() {
-  return nativeFiles('.cc').filter((path) => !/^native\/(binding|test)\//.test(path));
+/** The sources of the package in the working directory and of the runtime, with one binding. */
+export function kernelSources(binding) {
+  const shared = `${RUNTIME}/native`;
+  return [...sourcesIn('native'), ...sourcesIn(shared), `${shared}/binding/${binding}.cc`];
 }
 
 /** Runs a tool, and shows its output only if it fails. */
@@ -48,11 +52,14 @@ export async function run([command, ...leading], args) {
   }
 }
 
+const OWN_FILE = /\b(kernel-runtime[\\/])?(native[\\/][\w\\/]+\.(?:cc|h))\b/g;
+
 /** A digest of the command and of every file that the last compilation read. */
 function fingerprint(command, dependencyFile) {
   const hash = createHash('sha256').update(command.join(' '));
   const listed = existsSync(dependencyFile) ? readFileSync(dependencyFile, 'utf8') : '';
-  for (const path of listed.match(/\bnative[\\/][\w\\/]+\.(cc|h)\b/g) ?? []) {
+  for (const [, isShared, file] of listed.matchAll(OWN_FILE)) {
+    const path = isShared ? join(RUNTIME, file) : file;
     hash.update(existsSync(path) ? readFileSync(path) : 'absent');
   }
   return hash.digest('hex');
@@ -72,7 +79,7 @@ export async function build({ name, compiler, sources, flags, linkFlags, output 
   const folder = join('build', 'objects', name);
   mkdirSync(folder, { recursive: true });
   mkdirSync(dirname(output), { recursive: true });
-  const objectOf = (source) => join(folder, `${source.replaceAll('/', '-')}.o`);
+  const objectOf = (source) => join(folder, `${source.replace('../', '').replaceAll('/', '-')}.o`);
   const queue = [...sources];
   async function work() {
     for (let source = queue.shift(); source; source = queue.shift()) {

@@ -1,6 +1,6 @@
 /**
  * The platforms that get a prebuilt addon, with Zig's name for each. The package of NAME is
- * `@coppice/addon-NAME`, in packages/core-histogram/addons/NAME.
+ * `@coppice/addon-NAME`, in packages/kernel-runtime/addons/NAME.
  */
 export const PLATFORMS = {
   'linux-x64-gnu': 'x86_64-linux-gnu.2.28',

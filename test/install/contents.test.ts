@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import ts from 'typescript';
 import { describe, expect, test } from 'vitest';
+import { KERNELS } from '../../scripts/native/kernels.mjs';
 import { PLATFORMS } from '../../scripts/native/platforms.mjs';
 import { scratchFolder } from '../support/project.js';
 import { tarballsIn } from './support.js';
@@ -29,8 +30,8 @@ function importedPackages(folder) {
 
 const packages = tarballsIn('tarballs').map(unpack);
 const addons = tarballsIn('tarballs/addons').map(unpack);
-const kernel = packages.find(
-  ({ manifest }) => manifest.name === '@coppice/core-histogram',
+const runtime = packages.find(
+  ({ manifest }) => manifest.name === '@coppice/kernel-runtime',
 ).manifest;
 
 describe.each([...packages, ...addons])('$tarball', ({ folder, manifest }) => {
@@ -46,14 +47,15 @@ describe.each([...packages, ...addons])('$tarball', ({ folder, manifest }) => {
   });
 });
 
-test('the kernel pins the addon of every platform to its own version', () => {
-  const pins = Object.keys(PLATFORMS).map((name) => [`@coppice/addon-${name}`, kernel.version]);
-  expect(kernel.optionalDependencies).toEqual(Object.fromEntries(pins));
+test('the runtime pins the addon of every platform to its own version', () => {
+  const pins = Object.keys(PLATFORMS).map((name) => [`@coppice/addon-${name}`, runtime.version]);
+  expect(runtime.optionalDependencies).toEqual(Object.fromEntries(pins));
 });
 
 test.each(addons)('$tarball installs on its own platform alone', ({ folder, manifest }) => {
   const [os, cpu, library] = manifest.name.replace('@coppice/addon-', '').split('-');
-  expect(manifest).toMatchObject({ version: kernel.version, os: [os], cpu: [cpu] });
+  expect(manifest).toMatchObject({ version: runtime.version, os: [os], cpu: [cpu] });
   expect(manifest.libc).toEqual({ gnu: ['glibc'], musl: ['musl'] }[library]);
-  expect(existsSync(join(folder, manifest.main))).toBe(true);
+  const binaries = readdirSync(folder).filter((name) => name.endsWith('.node'));
+  expect(binaries.sort()).toEqual(KERNELS.map((kernel) => `${kernel}.node`).sort());
 });

@@ -50,7 +50,7 @@ describe('npm install in a clone', () => {
     const before = versionOf('core');
     await project.shell('npm', 'run', 'release:version', '--prefix=clone');
     expect(versionOf('core')).not.toBe(before);
-    const addons = Object.keys(PLATFORMS).map((name) => `core-histogram/addons/${name}`);
+    const addons = Object.keys(PLATFORMS).map((name) => `kernel-runtime/addons/${name}`);
     for (const folder of ['coppice', 'core-histogram', ...addons]) {
       expect(versionOf(folder)).toBe(versionOf('core'));
     }

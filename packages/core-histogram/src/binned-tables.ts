@@ -7,7 +7,7 @@ import {
   type Tree,
   valuesPerRow,
 } from '@coppice/core';
-import type { KernelArray, KernelResults } from './backend.js';
+import type { KernelArray, KernelResults } from '@coppice/kernel-runtime';
 import {
   drawArguments,
   type GrowSettings,

@@ -7,9 +7,9 @@ import {
   type Tree,
   ZERO_IS_MISSING,
 } from '@coppice/core';
-import type { Backend, Session } from './backend.js';
+import type { Backend, Session } from '@coppice/kernel-runtime';
 import { matrixArguments, treeArguments } from './kernel.js';
-import { selectBackend } from './select-backend.js';
+import { builds } from './select-backend.js';
 import { batchScorer } from './wasm/batch-scorer.js';
 
 const HELD_BYTES_PER_SPLIT = 64;
@@ -37,7 +37,7 @@ export function compileForest(
   asked?: Compute['backend'],
 ): ForestScorer | undefined {
   if (forest.trees.some(needsPortableLoop)) return undefined;
-  const backend = selectBackend(asked);
+  const backend = builds.select(asked);
   if (backend.name === 'wasm') {
     return batchScorer(forest, () => openForest(backend, forest, featureCount));
   }

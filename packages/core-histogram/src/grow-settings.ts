@@ -1,4 +1,4 @@
-import type { KernelArgument } from './backend.js';
+import type { KernelArgument } from '@coppice/kernel-runtime';
 
 /** How one tree is grown. `histogramTree` in @coppice/tree-learners explains each setting. */
 export interface GrowSettings {

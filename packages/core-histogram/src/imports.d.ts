@@ -1,9 +1,5 @@
 // The types of the manifest's "imports", whose targets do not exist before the first build.
 
-declare module '#addon' {
-  export const loadNativeBackend: typeof import('./node/native-backend.js').loadNativeBackend;
-}
-
 declare module '#wasm-module' {
   export const encodedModule: string;
 }

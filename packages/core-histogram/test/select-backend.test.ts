@@ -16,8 +16,10 @@ const scratch = scratchFolder();
 function install(fill?) {
   const folder = mkdtempSync(join(scratch, 'project-'));
   const scope = join(folder, 'node_modules/@coppice');
-  for (const name of ['dist', 'package.json']) {
-    cpSync(join(PACKAGE, name), join(scope, 'core-histogram', name), { recursive: true });
+  for (const name of ['core-histogram', 'kernel-runtime']) {
+    for (const part of ['dist', 'package.json']) {
+      cpSync(join(ROOT, 'packages', name, part), join(scope, name, part), { recursive: true });
+    }
   }
   symlinkSync(join(ROOT, 'packages/core'), join(scope, 'core'), 'junction');
   if (fill) {
@@ -44,7 +46,7 @@ async function probe(folder, { backend, variables } = {}) {
   return { ...JSON.parse(stdout), warnings: stderr.match(/COPPICE_FALLBACK.*/g) ?? [] };
 }
 
-const withAddon = install((path) => cpSync(BUILT_ADDON, path('index.node')));
+const withAddon = install((path) => cpSync(BUILT_ADDON, path('core-histogram.node')));
 const withoutAddon = install();
 
 test('the addon of this platform is used where it is installed', async () => {
@@ -59,7 +61,9 @@ test('without it, WebAssembly runs and one warning gives the reason', async () =
 });
 
 test('an addon of another version is refused, with the version to install', async () => {
-  const folder = install((path) => writeFileSync(path('index.js'), 'exports.version = "99.1.0"'));
+  const folder = install((path) =>
+    writeFileSync(path('core-histogram.js'), 'exports.version = "99.1.0"'),
+  );
   const { name, fallbackReason } = await probe(folder);
   expect(name).toBe('wasm');
   expect(fallbackReason).toContain('has version 99.1.0');
@@ -67,7 +71,7 @@ test('an addon of another version is refused, with the version to install', asyn
 });
 
 test('a damaged addon is reported as such', async () => {
-  const folder = install((path) => writeFileSync(path('index.node'), 'not a library'));
+  const folder = install((path) => writeFileSync(path('core-histogram.node'), 'not a library'));
   expect((await probe(folder)).fallbackReason).toContain(`${ADDON} did not load`);
 });
 

@@ -6,7 +6,7 @@ import {
   type Matrix,
   valuesPerRow,
 } from '@coppice/core';
-import type { Session } from '../backend.js';
+import type { Session } from '@coppice/kernel-runtime';
 import { matrixArguments } from '../kernel.js';
 
 /** Fewer rows do not repay loading the forest into a new instance. */

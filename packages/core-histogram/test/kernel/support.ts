@@ -2,8 +2,8 @@ import { createRequire } from 'node:module';
 import { matrix, runStepsSync, sparseMatrix } from '@coppice/core';
 import { BinnedTables, Kernel } from '@coppice/core-histogram';
 import { seeded } from '../../../../test/support/random.js';
-import { INSTRUCTION_SETS } from '../../src/backend.js';
-import { openSession } from '../../src/node/native-backend.js';
+import { INSTRUCTION_SETS } from '../../../kernel-runtime/src/backend.js';
+import { openSession } from '../../../kernel-runtime/src/node/native-backend.js';
 
 export const addon = createRequire(import.meta.url)(
   process.env.COPPICE_TEST_ADDON ?? '../../build/coppice.node',
