@@ -113,7 +113,8 @@ export function* trainBoosting(training: Training, options: BoostingOptions): St
   const booster = new Booster({ ...open, learners, learningRate }, training);
   try {
     yield* booster.prepare();
-    const schedule = { ...plan, measuresTraining: options.trainingHistory };
+    const { stopAfterRises, trainingHistory } = options;
+    const schedule = { ...plan, stopAfterRises, measuresTraining: trainingHistory };
     return yield* runToEnd(new Run(booster, schedule), plan, training);
   } finally {
     booster.dispose();

@@ -82,6 +82,8 @@ export interface BoostingOptions extends OptionValues<typeof BOOSTING_OPTIONS> {
   readonly learner: BaseLearner | readonly BaseLearner[] | undefined;
   readonly sampler?: Sampler;
   readonly metric?: Metric;
+  /** Ends the run, at its last round, once validation has got worse this many times running. */
+  readonly stopAfterRises?: number;
 }
 
 /** Everything that decides what a round does, with nothing left open. */

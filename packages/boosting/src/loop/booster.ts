@@ -16,7 +16,7 @@ import {
 } from '@coppice/core';
 import { computeDerivatives, Kernel } from '@coppice/core-histogram';
 import type { Recipe } from '../options.js';
-import { checkContinuation, explainDivergence } from './diagnosis.js';
+import { checkContinuation, checkMomentum, explainDivergence } from './diagnosis.js';
 import { chooseDropped, dropoutShares } from './dropout.js';
 import { ScoredTable } from './scored-table.js';
 
@@ -26,7 +26,7 @@ export type OwnedTerm = Term<SavedData> & { readonly learner: number };
 /** The tables and means of one run of the loop. */
 export type BoosterInput = Pick<
   Training,
-  'data' | 'targets' | 'validation' | 'from' | 'compute' | 'seed'
+  'data' | 'targets' | 'validation' | 'from' | 'checkpoint' | 'resume' | 'compute' | 'seed'
 >;
 
 /** The boosting loop on one table, a round at a time. Dispose of it in a `finally`. */
@@ -92,6 +92,7 @@ export class Booster {
       const tables = { train: data, validation: validation?.data, outputCount, link, compute };
       this.fitters.push(yield* learner.prepare(tables));
     }
+    checkMomentum(this.fitters, this.recipe, this.input);
     for (const table of this.tables) yield* table.begin(this.start, from, compute.threads);
     this.#sampler = this.recipe.sampler?.prepare(data.rowCount, compute);
     this.#kernel = derivatives.formula && Kernel.open(compute);
@@ -101,6 +102,8 @@ export class Booster {
   *advance(): Steps {
     const round = this.firstRound + this.terms.length;
     const seed = deriveSeed(this.input.seed, 'round', round);
+    for (const { name, scores } of this.tables)
+      yield* this.fitters[0].lookAhead?.(name, scores) ?? [];
     const dropped = chooseDropped(this.recipe.dropout, this.terms.length, deriveSeed(seed, 'drop'));
     for (const index of dropped) yield* this.#add(this.terms[index], -1);
 

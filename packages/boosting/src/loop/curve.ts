@@ -26,6 +26,15 @@ export class Curve {
     return isBest;
   }
 
+  /** Whether each of the last `count` rounds was worse than the one before it. */
+  hasRisen(count: number): boolean {
+    const rounds = this.values.length;
+    for (let round = rounds; round > rounds - count; round--) {
+      if (round < 2 || !(this.lossAt(round) > this.lossAt(round - 1))) return false;
+    }
+    return true;
+  }
+
   /** Whether `patience` rounds have passed without a better value. */
   isStale(patience: number): boolean {
     if (this.bestRounds === 0 && this.values.length > 0) {

@@ -5,9 +5,12 @@ import {
   type Loss,
   type Model,
   type Objective,
+  type StepFitter,
   type Steps,
   type Targets,
+  type Training,
 } from '@coppice/core';
+import type { Recipe } from '../options.js';
 
 /** Refuses to add rounds to a model whose raw scores mean something else than the loss's. */
 export function checkContinuation(from: Model, objective: Objective, data: Dataset): void {
@@ -25,6 +28,20 @@ export function checkContinuation(from: Model, objective: Objective, data: Datas
       'The model in "from" and the data must both have a base score for each row, or neither.',
     );
   }
+}
+
+/** Refuses what would add a step more or less than once, or lose the state of a learner's momentum. */
+export function checkMomentum(
+  fitters: readonly StepFitter[],
+  { dropout }: Recipe,
+  { checkpoint, resume }: Pick<Training, 'checkpoint' | 'resume'>,
+): void {
+  if (!fitters.some((fitter) => fitter.lookAhead)) return;
+  if (fitters.length === 1 && !dropout && !checkpoint && !resume) return;
+  throw new CoppiceError(
+    'UNSUPPORTED',
+    'A base learner with momentum takes no dropout, competing learners or checkpoints.',
+  );
 }
 
 /** Refuses scores that overflowed, which a base learner need not notice. */

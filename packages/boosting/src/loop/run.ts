@@ -17,6 +17,8 @@ export interface Schedule {
   readonly rounds: number;
   /** Set to stop early on the validation rows, and to keep the best round. */
   readonly patience?: number;
+  /** As in `BoostingOptions`. */
+  readonly stopAfterRises?: number;
   readonly measuresTraining: boolean;
 }
 
@@ -48,9 +50,10 @@ export class Run {
 
   get isFinished(): boolean {
     const { terms, objective, train } = this.booster;
-    const { rounds, patience } = this.schedule;
+    const { rounds, patience, stopAfterRises } = this.schedule;
     if (terms.length >= rounds) return true;
     if (patience !== undefined && this.validationCurve.isStale(patience)) return true;
+    if (stopAfterRises !== undefined && this.validationCurve.hasRisen(stopAfterRises)) return true;
     return objective.isFinished?.(train.scores) ?? false;
   }
 

@@ -67,6 +67,25 @@ function* takeSample({ data, targets }: Sample, rows: Uint32Array): Steps<Sample
   };
 }
 
+function* makeFold(sample: Sample, isHeld: (row: number) => boolean): Steps<Fold | undefined> {
+  const { rowCount } = sample.data;
+  const held = rowsWhere(rowCount, isHeld);
+  if (held.length === 0 || held.length === rowCount) return undefined;
+  const fitted = rowsWhere(rowCount, (row) => !isHeld(row));
+  return { ...(yield* takeSample(sample, fitted)), validation: yield* takeSample(sample, held) };
+}
+
+/**
+ * Holds out a share of the rows, to the nearest hundredth, evenly from each class or by whole
+ * queries. Undefined when there are too few rows.
+ */
+export function holdOutRows(sample: Sample, share: number, seed: number): Steps<Fold | undefined> {
+  const parts = dealRows(sample.targets, 100, deriveSeed(seed, 'holdOut'));
+  // The held parts are spread over the hundred, as a small class is dealt only a few in a row.
+  const isHeld = (part: number) => Math.round((part + 1) * share) > Math.round(part * share);
+  return makeFold(sample, (row) => parts[row] !== ALWAYS_FITTED && isHeld(parts[row]));
+}
+
 /**
  * Folds for internal validation: repeated five-fold for a small table, and fewer folds as it grows,
  * down to a single hold-out. None when there are too few rows to hold any out.
@@ -83,13 +102,8 @@ export function* makeFolds(sample: Sample, seed: number): Steps<Fold[]> {
     const partOfRow = dealRows(sample.targets, partCount, deriveSeed(seed, 'folds', repeat));
     for (let part = 0; part < usedParts; part++) {
       yield;
-      const held = rowsWhere(rowCount, (row) => partOfRow[row] === part);
-      if (held.length === 0 || held.length === rowCount) continue;
-      const fitted = rowsWhere(rowCount, (row) => partOfRow[row] !== part);
-      folds.push({
-        ...(yield* takeSample(sample, fitted)),
-        validation: yield* takeSample(sample, held),
-      });
+      const fold = yield* makeFold(sample, (row) => partOfRow[row] === part);
+      if (fold) folds.push(fold);
     }
   }
   return folds;

@@ -53,6 +53,12 @@ export interface BoostingTables {
 
 /** A base learner at work on one table. Steps are plain data, so checkpoints can hold them. */
 export interface StepFitter<Step extends SavedData = SavedData> {
+  /**
+   * For a learner with momentum: called on each table as a round begins, to move its scores to where
+   * the derivatives are taken. `toModel` must repeat those moves. Each step is then added exactly
+   * once, so the loop refuses dropout, competing learners and checkpoints.
+   */
+  lookAhead?(table: 'train' | 'validation', scores: Float64Array): Steps;
   fit(request: StepRequest): Steps<Step>;
   /** Adds `scale` times the step's value to the row-major scores of one of the tables. */
   addTo(table: 'train' | 'validation', scores: Float64Array, step: Step, scale: number): Steps;
