@@ -358,7 +358,14 @@ importers:
 
   packages/kernel-runtime/addons/win32-x64: {}
 
-  packages/linalg: {}
+  packages/linalg:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      '@coppice/kernel-runtime':
+        specifier: workspace:*
+        version: link:../kernel-runtime
 
   packages/log-linear:
     dependencies:

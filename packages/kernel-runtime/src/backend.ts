@@ -42,6 +42,8 @@ export interface Backend {
   readonly instructions: InstructionSet;
   /** The threads to run when the user asks for at most `asked`, or leaves it open. */
   threadCount(asked?: number): number;
+  /** The memory that a new session could take at this moment. */
+  availableBytes(): number;
   open(options: SessionOptions): Session;
 }
 

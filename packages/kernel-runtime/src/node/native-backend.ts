@@ -11,6 +11,7 @@ import {
 } from '../backend.js';
 import { threadCounter } from './cpu-limit.js';
 import { findAddon } from './find-addon.js';
+import { availableBytes } from './memory-limit.js';
 
 type Handle = object;
 
@@ -75,6 +76,7 @@ export function loadNativeBackend(kernel: string): Backend {
     name: 'native',
     instructions: chooseInstructions(addon.instructionSet),
     threadCount: threadCounter(),
+    availableBytes,
     open: (options) => openSession(addon, options),
   };
 }

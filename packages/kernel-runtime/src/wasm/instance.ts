@@ -20,7 +20,7 @@ export function outOfMemory(cause?: unknown): never {
   throw new CoppiceError(
     'OUT_OF_MEMORY',
     'The WebAssembly kernel ran out of memory, of which it can have 4 GiB at most. Use fewer ' +
-      'rows, columns or bins, or the native back end.',
+      'rows, columns, bins or landmarks, or the native back end.',
     { cause },
   );
 }

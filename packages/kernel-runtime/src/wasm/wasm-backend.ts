@@ -1,6 +1,9 @@
 import { type Backend, unavailable } from '../backend.js';
 import { WasmSession } from './session.js';
 
+/** An instance has 4 GiB at most, and no one block of it can exceed half of that. */
+const LARGEST_BLOCK = 0x7fffffff;
+
 function decodeBase64(encoded: string): Uint8Array<ArrayBuffer> {
   const text = atob(encoded);
   const bytes = new Uint8Array(text.length);
@@ -30,6 +33,7 @@ export function loadWasmBackend(encodedModule: string): Backend {
     name: 'wasm',
     instructions: 'portable',
     threadCount: () => 1,
+    availableBytes: () => LARGEST_BLOCK,
     open: () => new WasmSession(module),
   };
 }
