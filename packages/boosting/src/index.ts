@@ -1,5 +1,5 @@
 export { adaBoost, type MemberLoss } from './ensembles/ada-boost.js';
-export { type BagOptions, drawBag } from './ensembles/bag.js';
+export { type BagOptions, drawBag, repeatRows } from './ensembles/bag.js';
 export { bagging } from './ensembles/bagging.js';
 export { sharesHeader } from './ensembles/members.js';
 export { historyOfVotes, RunningVote, recordVotes } from './ensembles/running-vote.js';

@@ -1,7 +1,12 @@
 export { gbdt, linearGbdt, lpBoost } from './boosted-trees.js';
 export { cart, pruningPath } from './cart/cart.js';
+export { Entries } from './cart/entries.js';
 export type { PruningPath } from './cart/pruning.js';
 export { randomForest } from './cart/random-forest.js';
+export { type RankedColumn, rankCells } from './cart/ranked-table.js';
+export { type Hook, ROOT, type SplitRule, TreeBuilder } from './cart/tree-builder.js';
+export { leafOf } from './cart/walk.js';
+export { groupRows } from './histogram/constant-leaves.js';
 export type { TreeStep } from './histogram/fitter.js';
 export { histogramTree } from './histogram/histogram-tree.js';
 export { HISTOGRAM_TREE_OPTIONS, type HistogramTreeOptions } from './histogram/options.js';

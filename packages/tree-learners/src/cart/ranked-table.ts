@@ -51,7 +51,7 @@ export function* sortByValue(entries: Entries, cells: Float64Array): Steps {
 }
 
 /** Ranks one column's cells into `ranks`. Cells that it is not given are zeros. */
-function* rankCells(
+export function* rankCells(
   cells: Float64Array,
   ranks: Uint32Array,
   entries: Entries,
