@@ -92,11 +92,17 @@ function sweep({ diagonal, beside, basis }: Tridiagonal, first: number, last: nu
   }
 }
 
+/** A coupling within the rounding of its diagonal entries moves no shift, so no sweep lessens it. */
+function isCoupled({ diagonal, beside }: Tridiagonal, row: number): boolean {
+  const rounding = Number.EPSILON * (Math.abs(diagonal[row]) + Math.abs(diagonal[row + 1]));
+  return Math.abs(beside[row]) > rounding + NEGLIGIBLE;
+}
+
 function diagonalize(form: Tridiagonal): void {
   const { beside } = form;
   for (let last = beside.length - 1; last > 0; ) {
     let first = last;
-    while (first > 0 && Math.abs(beside[first - 1]) > NEGLIGIBLE) first--;
+    while (first > 0 && isCoupled(form, first - 1)) first--;
     if (first > 0) beside[first - 1] = 0;
     if (first === last) last--;
     else sweep(form, first, last);

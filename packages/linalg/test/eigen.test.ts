@@ -19,6 +19,10 @@ const CASES = {
     [0, 1],
     [1, 0],
   ],
+  'a coupling within rounding': [
+    [1, 3e-17],
+    [3e-17, 1],
+  ],
   'full rank': gramOf(30, 40),
   'low rank': gramOf(30, 3),
   'huge entries': gramOf(5, 5).map((row) => row.map((value) => value * 1e200)),
