@@ -131,6 +131,10 @@ importers:
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/boosting:
     dependencies:

@@ -1,6 +1,7 @@
+import { componentwise, componentwiseCodec } from '@coppice/additive';
 import type { Family } from './family.js';
 
 export const additiveFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [componentwise],
+  codecs: () => [componentwiseCodec()],
 };
