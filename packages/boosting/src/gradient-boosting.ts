@@ -14,7 +14,7 @@ import { checkScores } from './loop/diagnosis.js';
 import { Run } from './loop/run.js';
 import { type BoostingOptions, GRADIENT_BOOSTING_OPTIONS, type Recipe } from './options.js';
 import { uniformSampler } from './samplers/uniform.js';
-import { chosenLearner, makePlan, type Plan, readPlan, USUAL_RATE } from './search/plan.js';
+import { chosenLearners, makePlan, type Plan, readPlan, USUAL_RATE } from './search/plan.js';
 
 function refuse(message: string): never {
   throw new CoppiceError('INVALID_OPTION', message);
@@ -42,6 +42,7 @@ function recipeOf(options: BoostingOptions): Recipe {
     learningRate: options.learningRate ?? USUAL_RATE,
     sampler: isSampled ? uniformSampler({ rate: rowSample }) : sampler,
     metric,
+    undampedChoice: options.undampedChoice,
     dropout: dropRate > 0 ? { dropRate, maxDrop, skipDrop } : undefined,
   };
 }
@@ -106,9 +107,7 @@ export function* trainBoosting(training: Training, options: BoostingOptions): St
       `The checkpoint comes from another fit: it had ${plan.request}, and this has ${request}.`,
     );
   }
-  const learners = open.learners.map((learner) =>
-    chosenLearner(learner, training.data, plan.choices),
-  );
+  const learners = chosenLearners(open.learners, training.data, plan.choices);
   const learningRate = options.learningRate ?? plan.learningRate;
   const booster = new Booster({ ...open, learners, learningRate }, training);
   try {

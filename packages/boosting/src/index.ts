@@ -15,6 +15,6 @@ export { SAMPLER_OPTIONS, samplerFromOptions } from './samplers/flat-options.js'
 export { goss } from './samplers/goss.js';
 export { gradientSampler, hessianSampler } from './samplers/importance.js';
 export { uniformSampler } from './samplers/uniform.js';
-export { holdOutRows } from './search/folds.js';
+export { type Fold, holdOutRows, makeFolds, takeSample } from './search/folds.js';
 export { definedSettings } from './settings.js';
 export { SumModel, sumModelCodec } from './sum-model.js';

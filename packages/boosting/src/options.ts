@@ -73,6 +73,10 @@ export const GRADIENT_BOOSTING_OPTIONS = {
     'a metric, such as auc()',
     (value) => hasMethod(value, 'evaluate'),
   ),
+  undampedChoice: booleanOption(
+    'Judges competing steps at their full size, before the learning rate.',
+    false,
+  ),
   ...BOOSTING_OPTIONS,
 };
 
@@ -82,6 +86,7 @@ export interface BoostingOptions extends OptionValues<typeof BOOSTING_OPTIONS> {
   readonly learner: BaseLearner | readonly BaseLearner[] | undefined;
   readonly sampler?: Sampler;
   readonly metric?: Metric;
+  readonly undampedChoice?: boolean;
   /** Ends the run, at its last round, once validation has got worse this many times running. */
   readonly stopAfterRises?: number;
 }
@@ -93,5 +98,6 @@ export interface Recipe {
   readonly learningRate: number;
   readonly sampler?: Sampler;
   readonly metric?: Metric;
+  readonly undampedChoice?: boolean;
   readonly dropout?: Pick<BoostingOptions, 'dropRate' | 'maxDrop' | 'skipDrop'>;
 }

@@ -88,9 +88,10 @@ export class Booster {
       const problem = `The start value of the loss ${this.recipe.loss.name} is not finite.`;
       throw new CoppiceError('DIVERGED', `${problem} The target may be too large; rescale it.`);
     }
+    const seed = deriveSeed(this.input.seed, 'prepare');
     for (const learner of this.recipe.learners) {
       const tables = { train: data, validation: validation?.data, outputCount, link, compute };
-      this.fitters.push(yield* learner.prepare(tables));
+      this.fitters.push(yield* learner.prepare({ ...tables, seed }));
     }
     checkMomentum(this.fitters, this.recipe, this.input);
     for (const table of this.tables) yield* table.begin(this.start, from, compute.threads);
@@ -111,7 +112,8 @@ export class Booster {
     const scale = this.recipe.learningRate * shares.added;
     try {
       const request = yield* this.#makeRequest(seed);
-      const term = { ...(yield* this.#fitBest(request, scale)), scale, round };
+      const trialScale = this.recipe.undampedChoice ? 1 : scale;
+      const term = { ...(yield* this.#fitBest(request, trialScale)), scale, round };
       yield* this.#add(term, 1);
       this.terms.push(term);
     } catch (error) {

@@ -87,6 +87,7 @@ export class Run {
       loss: loss.name,
       learner: learners.map((learner) => learner.name).join(', '),
       sampler: sampler?.name,
+      undampedChoice: recipe.undampedChoice || undefined,
       learningRate,
       seed: input.seed,
     });
@@ -115,10 +116,15 @@ export class Run {
     const rounds = recipe.dropout ? undefined : firstRound + terms.length;
     if (fitters.length === 1 && !input.from)
       return fitters[0].toModel(header, start, terms, rounds);
-    const parts = fitters.map((fitter, learner) => {
-      const ownStart = learner === 0 ? start : new Float64Array(start.length);
-      return fitter.toModel(bareHeader(header), ownStart, termsOf(learner), rounds);
-    });
+    const partsWith = (partRounds?: number) =>
+      fitters.map((fitter, learner) => {
+        const ownStart = learner === 0 ? start : new Float64Array(start.length);
+        return fitter.toModel(bareHeader(header), ownStart, termsOf(learner), partRounds);
+      });
+    let parts = partsWith(rounds);
+    // If one learner merges its steps, the others cannot be cut back to a round either.
+    const hasRounds = (part: Model) => part.rounds !== undefined;
+    if (parts.some(hasRounds) && !parts.every(hasRounds)) parts = partsWith(undefined);
     return sumOfModels(header, input.from ? [input.from, ...parts] : parts);
   }
 

@@ -56,7 +56,8 @@ function dealRows(targets: Targets, partCount: number, seed: number): Uint8Array
   return partOfRow;
 }
 
-function* takeSample({ data, targets }: Sample, rows: Uint32Array): Steps<Sample> {
+/** A copy of the given rows with their targets. */
+export function* takeSample({ data, targets }: Sample, rows: Uint32Array): Steps<Sample> {
   const taken = yield* takeRows(data, rows);
   const { rowCount, weights, groupStarts } = taken;
   const values = yield* takeValues(targets.values, targets.names.length, rows);

@@ -6,7 +6,7 @@ import { runTrial, type Trial } from './trial.js';
 
 /** What the options leave open, decided. It is plain data, so a checkpoint can hold it. */
 export type Plan = {
-  /** For each stage of the search, the variant of the base learner that won, or -1 for none. */
+  /** For each turn of the search, the variant of a base learner that won, or -1 for none. */
   readonly choices: readonly number[];
   readonly learningRate: number;
   readonly rounds: number;
@@ -31,17 +31,34 @@ const FEWEST_ROUNDS_ALLOWED = 1000;
 /** All rows bear somewhat more rounds than the four fifths that a fold fits. */
 const ROUNDS_FOR_ALL_ROWS = 1.1;
 
-/** The learner that a plan's choices lead to. */
-export function chosenLearner(
-  first: BaseLearner,
+/**
+ * The turns of the search: stage by stage, each learner that has variants for it. The caller puts a
+ * turn's winner into `learners` before it asks for the next.
+ */
+function* searchTurns(learners: readonly BaseLearner[], data: Dataset) {
+  let open = [...learners.keys()];
+  for (let stage = 0; open.length > 0; stage++) {
+    for (const position of open) {
+      const variants = learners[position].variants?.(data, stage);
+      if (variants) yield { position, variants };
+      else open = open.filter((other) => other !== position);
+    }
+  }
+}
+
+/** The learners that a plan's choices lead to. */
+export function chosenLearners(
+  first: readonly BaseLearner[],
   data: Dataset,
   choices: readonly number[],
-): BaseLearner {
-  let learner = first;
-  choices.forEach((choice, stage) => {
-    learner = learner.variants?.(data, stage)?.[choice] ?? learner;
-  });
-  return learner;
+): BaseLearner[] {
+  const learners = [...first];
+  const turns = searchTurns(learners, data);
+  for (const choice of choices) {
+    const turn = turns.next().value;
+    if (turn) learners[turn.position] = turn.variants[choice] ?? learners[turn.position];
+  }
+  return learners;
 }
 
 /** Reads the plan of a checkpoint. */
@@ -77,7 +94,7 @@ function limitsFor(learningRate: number, options: BoostingOptions, budget: numbe
   };
 }
 
-/** Varies the base learner stage by stage, for as long as the budget lasts. */
+/** Varies the base learners stage by stage, for as long as the budget lasts. */
 function* searchVariants(
   first: Trial,
   folds: Fold[],
@@ -88,14 +105,13 @@ function* searchVariants(
   const choices: number[] = [];
   let best = first;
   let spent = costOf(first);
-  while (best.recipe.learners.length === 1) {
-    const variants = best.recipe.learners[0].variants?.(training.data, choices.length);
-    if (!variants) break;
+  const learners = [...first.recipe.learners];
+  for (const { position, variants } of searchTurns(learners, training.data)) {
     let choice = -1;
     for (const [index, learner] of variants.entries()) {
       if (spent + costOf(best) > SEARCH_BUDGET) break;
       const trial = yield* runTrial(
-        { ...best.recipe, learners: [learner] },
+        { ...best.recipe, learners: learners.with(position, learner) },
         folds,
         training,
         limits,
@@ -104,6 +120,7 @@ function* searchVariants(
       if (!(trial.curve.bestLoss < best.curve.bestLoss)) break;
       best = trial;
       choice = index;
+      learners[position] = learner;
     }
     choices.push(choice);
   }

@@ -49,6 +49,8 @@ export interface BoostingTables {
   readonly outputCount: number;
   readonly link: Link;
   readonly compute: Compute;
+  /** For draws that all rounds share, such as landmarks. 0 when absent. */
+  readonly seed?: number;
 }
 
 /** A base learner at work on one table. Steps are plain data, so checkpoints can hold them. */
