@@ -30,7 +30,8 @@ import { histogramTree } from './histogram/histogram-tree.js';
 import { HISTOGRAM_TREE_OPTIONS } from './histogram/options.js';
 import { LINEAR_TREE_OPTIONS, linearTree } from './linear/linear-tree.js';
 
-const LOOP_OPTIONS = {
+/** The loop, its metric and its sampler as flat options. */
+export const LOOP_OPTIONS = {
   ...BOOSTING_OPTIONS,
   metric: valueOption<string>(
     `What validation measures, in place of the loss's own metric: ${METRIC_NAMES.join(', ')}.`,
@@ -51,10 +52,11 @@ const CAPABILITIES: Capabilities = {
   continuation: true,
 };
 
-function assemble(
+/** What `trainBoosting` takes, from `LOOP_OPTIONS` and the parts. */
+export function assembleBoosting(
   options: OptionValues<typeof LOOP_OPTIONS>,
   loss: Loss,
-  learner: BaseLearner,
+  learner: BaseLearner | readonly BaseLearner[],
 ): BoostingOptions {
   const sampler = samplerFromOptions(pickOptions(SAMPLER_OPTIONS, options), options.rowSample);
   return {
@@ -70,7 +72,7 @@ function assemble(
 const GBDT_OPTIONS = { ...SHARED_OPTIONS, ...LOSS_OPTIONS };
 
 function assembleGbdt(options: OptionValues<typeof GBDT_OPTIONS>): BoostingOptions {
-  return assemble(
+  return assembleBoosting(
     options,
     lossFromOptions(pickOptions(LOSS_OPTIONS, options)),
     histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
@@ -98,7 +100,7 @@ const LP_BOOST_OPTIONS = {
 };
 
 function assembleLpBoost(options: OptionValues<typeof LP_BOOST_OPTIONS>): BoostingOptions {
-  return assemble(
+  return assembleBoosting(
     options,
     lp(pickOptions(LP_OPTIONS, options)),
     histogramTree(pickOptions(HISTOGRAM_TREE_OPTIONS, options)),
@@ -125,7 +127,7 @@ const LINEAR_GBDT_OPTIONS = { ...LOOP_OPTIONS, ...LINEAR_TREE_OPTIONS, ...LOSS_O
 
 function assembleLinearGbdt(options: OptionValues<typeof LINEAR_GBDT_OPTIONS>): BoostingOptions {
   const loss = lossFromOptions(pickOptions(LOSS_OPTIONS, options));
-  return assemble(options, loss, linearTree(pickOptions(LINEAR_TREE_OPTIONS, options)));
+  return assembleBoosting(options, loss, linearTree(pickOptions(LINEAR_TREE_OPTIONS, options)));
 }
 
 /** Boosted `linearTree`s, with the options of the loop, the trees, the loss and the sampler as one list. */

@@ -1,4 +1,4 @@
-export { gbdt, linearGbdt, lpBoost } from './boosted-trees.js';
+export { assembleBoosting, gbdt, LOOP_OPTIONS, linearGbdt, lpBoost } from './boosted-trees.js';
 export { cart, pruningPath } from './cart/cart.js';
 export { Entries } from './cart/entries.js';
 export type { PruningPath } from './cart/pruning.js';
