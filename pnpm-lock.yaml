@@ -312,6 +312,10 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/kernel-runtime:
     dependencies:

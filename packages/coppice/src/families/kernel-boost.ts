@@ -1,6 +1,7 @@
+import { kernelModelCodec, kernelRidge, ktBoost } from '@coppice/kernel-boost';
 import type { Family } from './family.js';
 
 export const kernelBoostFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [ktBoost, kernelRidge],
+  codecs: () => [kernelModelCodec()],
 };
