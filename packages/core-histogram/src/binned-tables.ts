@@ -1,11 +1,10 @@
 import {
   type ColumnSchema,
-  checkAttached,
+  CoppiceError,
   type Matrix,
   packTrees,
   type Steps,
   type Tree,
-  valuesPerRow,
 } from '@coppice/core';
 import type { KernelArray, KernelResults } from '@coppice/kernel-runtime';
 import {
@@ -15,28 +14,10 @@ import {
   startsOf,
   type TreeDraw,
 } from './grow-settings.js';
-import { type Kernel, matrixArguments, treeArguments } from './kernel.js';
-
-/** How features are cut into bins. */
-export interface BinSettings {
-  /** The most bins for the values of a numeric feature, from 2 to 65535. */
-  readonly maxBins: number;
-  /** The fewest rows in a bin of a feature that is nine tenths zeros. */
-  readonly minSparseBinRows?: number;
-  /** Levels with fewer rows share one bin. */
-  readonly minCategoryRows?: number;
-  /** Makes every tree one with linear leaves. All columns are then stored dense. */
-  readonly linear?: LinearSettings;
-}
-
-/** The ways to fit a child's line, in the order in which the kernel numbers them. */
-export const FITTINGS = ['half-additive', 'additive', 'fully-corrective', 'all-features'] as const;
-
-/** How linear leaves are fitted. `linearTree` in @coppice/tree-learners explains each setting. */
-export interface LinearSettings {
-  readonly fitting: (typeof FITTINGS)[number];
-  readonly maxRegressors: number;
-}
+import { type Kernel, treeArguments } from './kernel.js';
+import { type BinSettings, chooseBins, FITTINGS, feed, type LinearSettings } from './binning.js';
+import { type Channels, channelArguments, countChannels } from './channels.js';
+import { type DerivativeSource, sourceArguments } from './output-passes.js';
 
 /**
  * By feature: linear leaves take (value - lower) / (upper - lower) as their regressor, and `mean` for
@@ -80,54 +61,16 @@ function readNextTree(
   };
 }
 
-/** A few milliseconds of binning. A sparse value costs several times a dense one. */
-const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
-const FEWEST_CHUNK_ROWS = 16;
-/** As in the kernel's `ValueSample`. */
-const MOST_SAMPLED_ROWS = 200000;
-const SAMPLE_BYTES = 64 * 1024 * 1024;
 /** Trees of fewer nanoseconds get a thread each. An abort must wait for those that have begun. */
 const SMALL_TREE_COST = 6e7;
+const MOST_HISTOGRAM_BYTES = 1024 * 1024 * 1024;
 
-/** The user's matrix is read on the calling thread, in chunks, where nothing can take it away. */
-function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: number[]): Steps {
-  const rowsThatFit = VALUES_PER_CHUNK[table.layout] / Math.max(valuesPerRow(table), 1);
-  const chunkRows = Math.max(Math.floor(rowsThatFit), FEWEST_CHUNK_ROWS);
-  for (let from = 0; from < table.rowCount; from += chunkRows) {
-    checkAttached(table);
-    const to = Math.min(from + chunkRows, table.rowCount);
-    kernel.session.call(operation, ...leading, ...matrixArguments(table, from, to));
-    yield;
-  }
-}
-
-/** Samples a dense table a few columns at a time, to bound the memory. Returns the last results. */
-function* chooseBins(
-  kernel: Kernel,
-  columns: readonly ColumnSchema[],
-  train: Matrix,
-  settings: BinSettings,
-): Steps<KernelResults> {
-  const { maxBins, minSparseBinRows = 1, minCategoryRows = 1, linear } = settings;
-  const { rowCount, columnCount, values } = train;
-  const sampledValues = Math.min(rowCount, MOST_SAMPLED_ROWS) * valuesPerRow(train);
-  const passes =
-    train.layout === 'dense'
-      ? Math.ceil((sampledValues * values.BYTES_PER_ELEMENT) / SAMPLE_BYTES)
-      : 1;
-  const width = Math.ceil(columnCount / passes);
-  let results: KernelResults;
-  for (let first = 0; first < columnCount; first += width) {
-    const levelCounts = Int32Array.from(
-      columns.slice(first, first + width),
-      (column) => column.levels?.length ?? -1,
-    );
-    kernel.session.call('beginSample', rowCount, columnCount, levelCounts.length);
-    yield* feed(kernel, train, 'sampleRows');
-    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, levelCounts];
-    results = yield* kernel.run((15 * sampledValues) / passes + 500 * width, 'chooseBins', ...args);
-  }
-  return results;
+/** Where and how one tree on channels is grown. `rows` and `leafOfRow` are as for `grow`. */
+export interface ChannelGrowth {
+  readonly rows?: Uint32Array;
+  readonly settings: GrowSettings;
+  readonly draw: TreeDraw;
+  readonly leafOfRow: Uint32Array;
 }
 
 function sumsPerBin({ fitting, maxRegressors }: LinearSettings, featureCount: number): number {
@@ -145,7 +88,7 @@ function sumsPerBin({ fitting, maxRegressors }: LinearSettings, featureCount: nu
 export class BinnedTables {
   /** Only with linear leaves. */
   readonly regressors?: RegressorScales;
-  readonly #kernel: Kernel;
+  readonly kernel: Kernel;
   readonly #size: TableSize;
   readonly #linear?: LinearSettings;
 
@@ -157,7 +100,7 @@ export class BinnedTables {
   ) {
     const [[binCount, updatesPerRow], lower, upper, mean] = chosen as Float64Array[];
     this.regressors = linear && { lower, upper, mean };
-    this.#kernel = kernel;
+    this.kernel = kernel;
     this.#size = { rowCount, binCount, updatesPerRow };
     this.#linear = linear;
   }
@@ -170,7 +113,7 @@ export class BinnedTables {
     settings: BinSettings,
   ): Steps<BinnedTables> {
     const [train] = tables;
-    const chosen = yield* chooseBins(kernel, columns, train, settings);
+    const chosen = yield* chooseBins(kernel, columns, settings.sample ?? train, settings);
     for (const [index, table] of tables.entries()) {
       const isSparse = Number(table.layout === 'sparse');
       yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
@@ -209,7 +152,7 @@ export class BinnedTables {
     const cost = this.growCost(settings);
     const shared = settingArguments(settings);
     if (linear) shared.push(FITTINGS.indexOf(linear.fitting), linear.maxRegressors);
-    const hasThreads = this.#kernel.session.callInBackground !== undefined;
+    const hasThreads = this.kernel.session.callInBackground !== undefined;
     const batchSize = hasThreads && cost < SMALL_TREE_COST ? draws.length : 1;
     const trees: Tree[] = [];
     for (let first = 0; first < draws.length; first += batchSize) {
@@ -221,22 +164,55 @@ export class BinnedTables {
         leafOfRow.subarray(from, to),
         ...drawArguments(batch),
       ];
-      const results = yield* this.#kernel.run(cost * batchSize, 'growTrees', ...own, ...shared);
+      const results = yield* this.kernel.run(cost * batchSize, 'growTrees', ...own, ...shared);
       const arrays = (results ?? []).values();
       for (const _ of batch) trees.push(readNextTree(arrays, linear !== undefined, trees.length));
     }
     return trees;
   }
 
+  /** As `growCost`, for a tree on so many channels. */
+  channelCost({ maxLeaves, minLeafRows = 1 }: GrowSettings, channelCount: number): number {
+    const { rowCount, binCount, updatesPerRow } = this.#size;
+    const leaves = Math.max(Math.min(maxLeaves, Math.floor(rowCount / minLeafRows)), 1);
+    const depth = 32 - Math.clz32(leaves);
+    const lines = Math.ceil((channelCount + 1) / 8);
+    const rowCost = (1 + depth / 3) * (updatesPerRow + 2) * lines + 2 * depth;
+    return rowCount * rowCost + leaves * (8 * binCount * lines + 3000) + 60000;
+  }
+
+  /** Grows one tree for all outputs. The values of each leaf are the sums of its channels. */
+  *growOnChannels(source: DerivativeSource, channels: Channels, growth: ChannelGrowth): Steps<Tree> {
+    const { rows, settings, draw, leafOfRow } = growth;
+    const { rowCount, binCount } = this.#size;
+    const channelCount = countChannels(channels, rowCount, source.scores.length / rowCount);
+    if (8 * channelCount * binCount > MOST_HISTOGRAM_BYTES) {
+      throw new CoppiceError(
+        'UNSUPPORTED',
+        `One histogram of ${binCount} bins with ${channelCount} sums each would take over a ` +
+          'gigabyte. Lower "maxBins", or use fewer outputs or a sketch of them.',
+      );
+    }
+    const args = [
+      ...sourceArguments(source),
+      ...channelArguments(channels),
+      ...[rows, leafOfRow, draw.seed ?? 0, draw.features],
+      ...settingArguments(settings),
+    ];
+    const cost = this.channelCost(settings, channelCount) + 4 * source.scores.length;
+    const results = yield* this.kernel.run(cost, 'growChannelTree', ...args);
+    return readNextTree((results ?? []).values(), false, 0);
+  }
+
   /** Writes the leaf of every row of a table, for a tree that was grown on these bins. */
   *route(table: number, tree: Tree, leafOfRow: Uint32Array): Steps {
     const args = [table, leafOfRow, ...treeArguments(packTrees([tree]))];
-    yield* this.#kernel.run(10 * leafOfRow.length, 'routeRows', ...args);
+    yield* this.kernel.run(10 * leafOfRow.length, 'routeRows', ...args);
   }
 
   /**
-   * Adds `scale` times one tree for each output to row-major scores. `leafOfRow` holds the leaves
-   * of the first tree, then those of the second, and so on.
+   * Adds `scale` times one tree for each output, or one for all, to row-major scores. `leafOfRow`
+   * holds the leaves of the first tree, then those of the second, and so on.
    */
   *addTrees(
     scores: Float64Array,
@@ -250,6 +226,7 @@ export class BinnedTables {
       values.set(tree.leafValues, starts[index]);
     });
     for (let index = 0; index < values.length; index++) values[index] *= scale;
-    yield* this.#kernel.run(scores.length, 'addLeafValues', scores, leafOfRow, values, starts);
+    const operation = leafOfRow.length < scores.length ? 'addLeafVectors' : 'addLeafValues';
+    yield* this.kernel.run(scores.length, operation, scores, leafOfRow, values, starts);
   }
 }

@@ -1,16 +1,19 @@
 import type { KernelFormula, Steps } from '@coppice/core';
 import type { Kernel } from './kernel.js';
-
-/** In the order in which the kernel numbers them. */
-const FORMULAS: readonly KernelFormula['name'][] = ['squaredError', 'logistic', 'softmax'];
+import { FORMULAS, storePairs } from './output-passes.js';
 
 /** Writes the derivatives of a built-in loss, with the bits of its TypeScript form. */
 export function* computeDerivatives(
   kernel: Kernel,
-  { name, targets, weights }: KernelFormula,
+  formula: KernelFormula,
   scores: Float64Array,
   pairs: Float64Array,
 ): Steps {
+  const { name, targets, weights, targetCount = 1 } = formula;
+  if (targetCount > 1) {
+    const rowCount = targets.length / targetCount;
+    return yield* storePairs(kernel, { rowCount, scores, formula }, pairs);
+  }
   const args = [FORMULAS.indexOf(name), targets, weights, scores, pairs];
   yield* kernel.run(3 * scores.length, 'derivatives', ...args);
 }

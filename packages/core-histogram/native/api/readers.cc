@@ -165,6 +165,23 @@ ForestView readForest(Call& call) {
   return forest;
 }
 
+void giveTree(const GrownTree& tree, Call& call) {
+  call.give(tree.feature);
+  call.give(tree.threshold);
+  call.give(tree.flags);
+  call.give(tree.left);
+  call.give(tree.right);
+  call.give(tree.categoryStarts);
+  call.give(tree.categoryBits);
+  call.give(tree.gain);
+  call.give(tree.leafValues);
+  call.give(tree.leafCover);
+  if (tree.termStarts.empty()) return;
+  call.give(tree.termStarts);
+  call.give(tree.termFeatures);
+  call.give(tree.coefficients);
+}
+
 GrowOptions readGrowOptions(Call& call, size_t featureCount) {
   GrowOptions options;
   options.maxLeaves = call.integer("maxLeaves", 1, INT32_MAX);

@@ -6,6 +6,7 @@
 
 #include "api/call.h"
 #include "growth/grow_options.h"
+#include "growth/grown_tree.h"
 #include "growth/sums.h"
 #include "predict/forest_view.h"
 #include "support/matrix_view.h"
@@ -17,6 +18,9 @@ MatrixView readMatrix(Call& call, size_t columnCount);
 // Trees as in `PackedTrees` of @coppice/core.
 std::vector<TreeView> readTrees(Call& call, size_t featureCount);
 ForestView readForest(Call& call);
+
+// The arrays of `Tree` in @coppice/core, as results.
+void giveTree(const GrownTree& tree, Call& call);
 
 // All but the seed and the features, which differ from tree to tree.
 GrowOptions readGrowOptions(Call& call, size_t featureCount);

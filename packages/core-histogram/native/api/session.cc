@@ -25,6 +25,14 @@ void Session::run(std::string_view operation, Call& call) {
       {"measureImportance", &Session::measureImportance},
       {"sumChances", &Session::sumChances},
       {"drawRows", &Session::drawRows},
+      {"growChannelTree", &Session::growChannelTree},
+      {"storePairs", &Session::storePairs},
+      {"sumSquares", &Session::sumSquares},
+      {"multiplyByGram", &Session::multiplyByGram},
+      {"sumByGroup", &Session::sumByGroup},
+      {"sumOverOutputs", &Session::sumOverOutputs},
+      {"addLeafVectors", &Session::addLeafVectors},
+      {"linkScores", &Session::linkScores},
   };
   const Operation* found =
       std::find_if(std::begin(kOperations), std::end(kOperations),

@@ -9,6 +9,7 @@
 #include "api/call.h"
 #include "api/growth_team.h"
 #include "binning/value_sample.h"
+#include "channels/channel_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
 
@@ -47,6 +48,16 @@ class Session {
   void sumChances(Call& call);
   void drawRows(Call& call);
 
+  // output_calls.cc
+  void growChannelTree(Call& call);
+  void storePairs(Call& call);
+  void sumSquares(Call& call);
+  void multiplyByGram(Call& call);
+  void sumByGroup(Call& call);
+  void sumOverOutputs(Call& call);
+  void addLeafVectors(Call& call);
+  void linkScores(Call& call);
+
   // predict_calls.cc
   void loadForest(Call& call);
   void scoreRow(Call& call);
@@ -63,6 +74,8 @@ class Session {
   RowPartition partition_;
   bool hasLinearLeaves_ = false;
   std::optional<GrowthTeam> team_;
+  ChannelTable channels_;
+  std::optional<ChannelGrower> channelGrower_;
 
   size_t featureCount_ = 0;
   size_t outputCount_ = 0;

@@ -13,23 +13,6 @@ constexpr uint32_t kMostFeatures = 1u << 26;
 constexpr double kMostBins = INT32_MAX;
 constexpr double kSparseUpdateCost = 3;
 
-void giveTree(const GrownTree& tree, Call& call) {
-  call.give(tree.feature);
-  call.give(tree.threshold);
-  call.give(tree.flags);
-  call.give(tree.left);
-  call.give(tree.right);
-  call.give(tree.categoryStarts);
-  call.give(tree.categoryBits);
-  call.give(tree.gain);
-  call.give(tree.leafValues);
-  call.give(tree.leafCover);
-  if (tree.termStarts.empty()) return;
-  call.give(tree.termStarts);
-  call.give(tree.termFeatures);
-  call.give(tree.coefficients);
-}
-
 LinearOptions readLinearOptions(Call& call) {
   const auto fitting = static_cast<Fitting>(call.integer("fitting", 0, 3));
   return {fitting, call.integer("maxRegressors", 0, LinearGrower::kMostRegressors)};

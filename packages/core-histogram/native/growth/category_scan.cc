@@ -3,14 +3,6 @@
 #include <algorithm>
 
 namespace coppice {
-namespace {
-
-// Sorting k levels of pure noise and cutting the order gains about 2k/π times what one fixed split
-// would. A numeric feature, with all its cuts, gains about as much as this many levels do.
-constexpr double kFreeLevels = 6;
-constexpr double kChanceGainPerLevel = 0.6366;
-
-}  // namespace
 
 // A level's mean is shrunk towards the node's, so that small levels land in the middle.
 void CategoryScan::sortGroups(const Totals& total, double smoothingRows) {
@@ -42,9 +34,7 @@ void CategoryScan::splitGroups(const NodeObjective& objective, const GrowOptions
       bestCut = cut;
     }
   }
-  const double extraLevels = static_cast<double>(groups_.size()) - kFreeLevels;
-  if (extraLevels > 0)
-    bestGain -= options.categoryPenalty * kChanceGainPerLevel * extraLevels * noise;
+  bestGain -= gainByChance(options, groups_.size(), noise);
   if (!(bestGain > objective.leastGain()) || !best.isBeatenBy(bestGain, feature)) return;
   best.gain = bestGain;
   best.feature = feature;

@@ -10,6 +10,16 @@
 
 namespace coppice {
 
+// What is taken off the gain of a categorical split. Sorting k levels of pure noise and cutting the
+// order gains about 2k/π times what one fixed split would, which is `noise`.
+inline double gainByChance(const GrowOptions& options, size_t levelCount, double noise) {
+  // A numeric feature, with all its cuts, gains about as much as this many levels do.
+  constexpr double kFreeLevels = 6;
+  constexpr double kChanceGainPerLevel = 0.6366;
+  const double extraLevels = static_cast<double>(levelCount) - kFreeLevels;
+  return extraLevels > 0 ? options.categoryPenalty * kChanceGainPerLevel * extraLevels * noise : 0;
+}
+
 class CategoryScan {
  public:
   // `slots` is cumulative. `noise` is the mean gain of a split by chance, in the node's units.

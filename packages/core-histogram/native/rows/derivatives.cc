@@ -1,15 +1,15 @@
 #include "rows/derivatives.h"
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
+
+#include "rows/formulas.h"
 
 namespace coppice {
 namespace {
 
 constexpr size_t kBlockValues = 1 << 12;
 constexpr size_t kValuesPerShare = 1 << 15;
-constexpr double kLargestExponent = 700;
 
 void squaredError(const DerivativeTask& task, size_t begin, size_t end) {
   const double* scores = task.scores.data();
@@ -26,15 +26,7 @@ void logistic(const DerivativeTask& task, size_t begin, size_t end) {
   const double* targets = task.targets.data();
   Pair* __restrict pairs = task.pairs.data();
   for (size_t row = begin; row < end; row++) {
-    const double score = scores[row];
-    const double size = std::abs(score);
-    const double odds = portableExp(-(size > kLargestExponent ? kLargestExponent : size));
-    const double larger = 1 / (1 + odds);
-    const double smaller = odds * larger;
-    const double positive = score >= 0 ? larger : smaller;
-    const double negative = score >= 0 ? smaller : larger;
-    pairs[row].gradient = positive * (1 - targets[row]) - negative * targets[row];
-    pairs[row].hessian = positive * negative;
+    pairs[row] = logisticPair(scores[row], targets[row]);
   }
 }
 

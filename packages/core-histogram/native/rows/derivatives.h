@@ -1,6 +1,5 @@
 // The derivatives of the common losses. Each repeats, operation by operation, its TypeScript twin
-// in
-// @coppice/losses, so that taking this shortcut never changes a model.
+// in @coppice/losses, so that taking this shortcut never changes a model.
 #pragma once
 
 #include <span>
