@@ -80,7 +80,7 @@ function* runToEnd(run: Run, plan: Plan, training: Training): Steps<Model> {
   while (!run.isFinished) {
     const metrics = yield* run.advance();
     const round = booster.terms.length;
-    if (checkpoint && round % checkpoint.every === 0) {
+    if (checkpoint && round % checkpoint.every === 0 && !booster.hasEnded) {
       checkpoint.save(run.toModel({ ...record, trainingState: saveState(run, digest, plan) }));
     }
     training.report({ stage: 'train', round, rounds: plan.rounds, metrics });

@@ -7,6 +7,8 @@ import {
   type Tree,
 } from '@coppice/core';
 import type { KernelArray, KernelResults } from '@coppice/kernel-runtime';
+import { type BinSettings, chooseBins, FITTINGS, feed, type LinearSettings } from './binning.js';
+import { type Channels, channelArguments, countChannels } from './channels.js';
 import {
   drawArguments,
   type GrowSettings,
@@ -15,8 +17,6 @@ import {
   type TreeDraw,
 } from './grow-settings.js';
 import { type Kernel, treeArguments } from './kernel.js';
-import { type BinSettings, chooseBins, FITTINGS, feed, type LinearSettings } from './binning.js';
-import { type Channels, channelArguments, countChannels } from './channels.js';
 import { type DerivativeSource, sourceArguments } from './output-passes.js';
 
 /**
@@ -182,7 +182,11 @@ export class BinnedTables {
   }
 
   /** Grows one tree for all outputs. The values of each leaf are the sums of its channels. */
-  *growOnChannels(source: DerivativeSource, channels: Channels, growth: ChannelGrowth): Steps<Tree> {
+  *growOnChannels(
+    source: DerivativeSource,
+    channels: Channels,
+    growth: ChannelGrowth,
+  ): Steps<Tree> {
     const { rows, settings, draw, leafOfRow } = growth;
     const { rowCount, binCount } = this.#size;
     const channelCount = countChannels(channels, rowCount, source.scores.length / rowCount);

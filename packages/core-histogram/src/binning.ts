@@ -1,4 +1,10 @@
-import { type ColumnSchema, checkAttached, type Matrix, type Steps, valuesPerRow } from '@coppice/core';
+import {
+  type ColumnSchema,
+  checkAttached,
+  type Matrix,
+  type Steps,
+  valuesPerRow,
+} from '@coppice/core';
 import type { KernelResults } from '@coppice/kernel-runtime';
 import { type Kernel, matrixArguments } from './kernel.js';
 
@@ -33,7 +39,12 @@ const MOST_SAMPLED_ROWS = 200000;
 const SAMPLE_BYTES = 64 * 1024 * 1024;
 
 /** The user's matrix is read on the calling thread, in chunks, where nothing can take it away. */
-export function* feed(kernel: Kernel, table: Matrix, operation: string, ...leading: number[]): Steps {
+export function* feed(
+  kernel: Kernel,
+  table: Matrix,
+  operation: string,
+  ...leading: number[]
+): Steps {
   const rowsThatFit = VALUES_PER_CHUNK[table.layout] / Math.max(valuesPerRow(table), 1);
   const chunkRows = Math.max(Math.floor(rowsThatFit), FEWEST_CHUNK_ROWS);
   for (let from = 0; from < table.rowCount; from += chunkRows) {

@@ -1,3 +1,4 @@
+export * from './contracts/abilities.js';
 export type * from './contracts/base-learner.js';
 export * from './contracts/header.js';
 export * from './contracts/learner.js';

@@ -1,9 +1,10 @@
+import type { Label } from './data/schema.js';
 import { CoppiceError, describeList, describeValue } from './errors.js';
 
 /** One option, declared once: checking, the command line and the reference all read this. */
 export interface OptionSpec<Value = unknown> {
-  /** How text on a command line is read. A `value` is read as JSON. */
-  readonly type: 'number' | 'integer' | 'boolean' | 'choice' | 'value';
+  /** How text on a command line is read. A `value` is JSON; lists may also be parted by commas. */
+  readonly type: 'number' | 'integer' | 'boolean' | 'choice' | 'numbers' | 'labels' | 'value';
   readonly description: string;
   /** Undefined when the option is off, or follows the data, unless it is set. */
   readonly default: Value;
@@ -111,7 +112,36 @@ export function choiceOption<const Choice extends string, Default extends Choice
   };
 }
 
-/** An option that takes anything else, such as a list or a loss. It has no default. */
+function isDistinctList(value: unknown, isItem: (item: unknown) => boolean): boolean {
+  if (!Array.isArray(value) || value.length === 0 || !value.every(isItem)) return false;
+  return new Set(value.map(String)).size === value.length;
+}
+
+/** An option that takes an array of distinct numbers, each of which `item` accepts. It has no default. */
+export function numbersOption(
+  item: OptionSpec<unknown>,
+): OptionSpec<readonly number[] | undefined> {
+  const wanted = `an array of distinct numbers, each ${item.wanted}`;
+  const accepts = (value: unknown) => isDistinctList(value, item.accepts);
+  return { ...valueOption<readonly number[]>(item.description, wanted, accepts), type: 'numbers' };
+}
+
+function isLabelList(value: unknown): boolean {
+  return isDistinctList(
+    value,
+    (item) => typeof item === 'string' || typeof item === 'boolean' || Number.isFinite(item),
+  );
+}
+
+/** An option that takes an array of distinct labels or names. It has no default. */
+export function labelsOption(description: string): OptionSpec<readonly Label[] | undefined> {
+  return {
+    ...valueOption<readonly Label[]>(description, 'an array of distinct labels', isLabelList),
+    type: 'labels',
+  };
+}
+
+/** An option that takes anything else, such as a matrix or a loss. It has no default. */
 export function valueOption<Value>(
   description: string,
   wanted: string,

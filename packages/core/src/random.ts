@@ -1,6 +1,8 @@
 // Counter-based randomness: a draw is a hash of a seed and a position. No draw depends on those
 // before it, so results are the same in any order of work and after resuming.
 
+import { log } from './math.js';
+
 const GOLDEN_RATIO = 0x9e3779b9;
 const TWO_TO_32 = 4294967296;
 
@@ -34,6 +36,17 @@ export function deriveSeed(seed: number, ...path: (number | string)[]): number {
 /** Draw number `index` of the stream that a derived seed names, uniform in [0, 1). */
 export function uniformAt(seed: number, index: number): number {
   return combine(seed, index) / TWO_TO_32;
+}
+
+/** Draw number `index` of a stream of standard normals, by Marsaglia's polar method. */
+export function normalAt(seed: number, index: number): number {
+  const stream = combine(seed, index);
+  for (let attempt = 0; ; attempt += 2) {
+    const first = 2 * uniformAt(stream, attempt) - 1;
+    const second = 2 * uniformAt(stream, attempt + 1) - 1;
+    const square = first * first + second * second;
+    if (square > 0 && square < 1) return first * Math.sqrt((-2 * log(square)) / square);
+  }
 }
 
 /** The numbers 0 to `count - 1` in a random order. */

@@ -8,6 +8,7 @@ import {
   type Metric,
   type Model,
   matchTargets,
+  measuresItself,
   type PredictOptions,
   type Task,
 } from '@coppice/core';
@@ -16,7 +17,7 @@ import { metricByName } from './metrics/by-name.js';
 const METRICS_OF_TASK: Record<Task, readonly string[]> = {
   regression: ['rmse', 'mae', 'r2'],
   classification: ['accuracy', 'logLoss', 'auc', 'f1'],
-  ordinal: ['accuracy', 'logLoss', 'auc', 'f1'],
+  ordinal: ['accuracy', 'mae', 'logLoss'],
   multilabel: ['accuracy', 'logLoss', 'auc', 'f1', 'hammingLoss'],
   ranking: ['ndcg', 'map'],
   clustering: [],
@@ -67,7 +68,8 @@ function checkArguments(model: unknown, data: unknown, metrics: unknown): void {
 
 /**
  * Measures a model on a dataset, by the metrics that suit its task and its loss. A metric that is
- * undefined on this data, such as AUC on rows of one class, is left out.
+ * undefined on this data, such as AUC on rows of one class, is left out. So is a cell in which one
+ * of several targets is missing.
  */
 export function evaluate(
   model: Model,
@@ -79,10 +81,12 @@ export function evaluate(
   const metrics = (asked ?? suitedMetrics(model)).map((metric) =>
     typeof metric === 'string' ? metricByName(metric, model.settings) : metric,
   );
-  const targets = encodeTargets(matchTargets(data, model.schema), model.task, model.classes);
+  const targets = encodeTargets(matchTargets(data, model.schema), model.task, model.classes, true);
   const outputs = model.predictOutputs(data, predictOptions);
   const results = metrics.map(
     (metric) => [metric.name, metric.evaluate(outputs, targets)] as const,
   );
+  if (!asked && measuresItself(model))
+    results.push(...Object.entries(model.measure(data, predictOptions)));
   return Object.fromEntries(results.filter(([, value]) => Number.isFinite(value)));
 }

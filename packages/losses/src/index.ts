@@ -37,7 +37,7 @@ export {
   tweedieDeviance,
 } from './metrics/regression.js';
 export { concordance, coxLoss } from './metrics/survival.js';
-export { weightedQuantile } from './numeric/statistics.js';
+export { columnOf, meanOfKnown, selectQuantile, weightedQuantile } from './numeric/statistics.js';
 export {
   type PointwiseDefinition,
   type PointwiseInfo,

@@ -14,6 +14,7 @@ import {
   defineLearner,
   type Loss,
   numberOption,
+  type OptionInput,
   type OptionValues,
   pickOptions,
   valueOption,
@@ -30,16 +31,18 @@ import { histogramTree } from './histogram/histogram-tree.js';
 import { HISTOGRAM_TREE_OPTIONS } from './histogram/options.js';
 import { LINEAR_TREE_OPTIONS, linearTree } from './linear/linear-tree.js';
 
-/** The loop, its metric and its sampler as flat options. */
-export const LOOP_OPTIONS = {
+/** The loop and its metric as flat options, with no sampler but `rowSample`. */
+export const PLAIN_LOOP_OPTIONS = {
   ...BOOSTING_OPTIONS,
   metric: valueOption<string>(
     `What validation measures, in place of the loss's own metric: ${METRIC_NAMES.join(', ')}.`,
     'the name of a metric',
     (value) => typeof value === 'string',
   ),
-  ...SAMPLER_OPTIONS,
 };
+
+/** The loop, its metric and its sampler as flat options. */
+export const LOOP_OPTIONS = { ...PLAIN_LOOP_OPTIONS, ...SAMPLER_OPTIONS };
 
 const SHARED_OPTIONS = { ...LOOP_OPTIONS, ...HISTOGRAM_TREE_OPTIONS };
 
@@ -54,7 +57,7 @@ const CAPABILITIES: Capabilities = {
 
 /** What `trainBoosting` takes, from `LOOP_OPTIONS` and the parts. */
 export function assembleBoosting(
-  options: OptionValues<typeof LOOP_OPTIONS>,
+  options: OptionValues<typeof PLAIN_LOOP_OPTIONS> & OptionInput<typeof SAMPLER_OPTIONS>,
   loss: Loss,
   learner: BaseLearner | readonly BaseLearner[],
 ): BoostingOptions {

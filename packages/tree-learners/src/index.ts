@@ -1,4 +1,11 @@
-export { assembleBoosting, gbdt, LOOP_OPTIONS, linearGbdt, lpBoost } from './boosted-trees.js';
+export {
+  assembleBoosting,
+  gbdt,
+  LOOP_OPTIONS,
+  linearGbdt,
+  lpBoost,
+  PLAIN_LOOP_OPTIONS,
+} from './boosted-trees.js';
 export { cart, pruningPath } from './cart/cart.js';
 export { Entries } from './cart/entries.js';
 export type { PruningPath } from './cart/pruning.js';
@@ -6,10 +13,15 @@ export { randomForest } from './cart/random-forest.js';
 export { type RankedColumn, rankCells } from './cart/ranked-table.js';
 export { type Hook, ROOT, type SplitRule, TreeBuilder } from './cart/tree-builder.js';
 export { leafOf } from './cart/walk.js';
-export { groupRows } from './histogram/constant-leaves.js';
+export { constantLeaves, groupRows } from './histogram/constant-leaves.js';
 export type { TreeStep } from './histogram/fitter.js';
-export { histogramTree } from './histogram/histogram-tree.js';
-export { HISTOGRAM_TREE_OPTIONS, type HistogramTreeOptions } from './histogram/options.js';
+export { histogramTree, jointTreeLearner } from './histogram/histogram-tree.js';
+export type { JointGrowth, LeafKind, Leaves } from './histogram/leaf-kind.js';
+export {
+  HISTOGRAM_TREE_OPTIONS,
+  type HistogramTreeOptions,
+  JOINT_TREE_OPTIONS,
+} from './histogram/options.js';
 export { type LinearTreeOptions, linearTree } from './linear/linear-tree.js';
 export { LinearTreeEnsemble, linearTreesCodec } from './linear/model.js';
 export { type PilotStep, pilotTree } from './pilot/base-learner.js';

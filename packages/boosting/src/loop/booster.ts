@@ -1,6 +1,7 @@
 import {
   CoppiceError,
   deriveSeed,
+  type KernelFormula,
   type Leaf,
   type Metric,
   type Objective,
@@ -43,6 +44,8 @@ export class Booster {
   /** One for each round so far. */
   terms: OwnedTerm[] = [];
   samplerState?: SavedData;
+  /** Whether the base learner called the latest step its last. */
+  hasEnded = false;
 
   readonly #pairs: Float64Array;
   #kernel?: Kernel;
@@ -111,9 +114,12 @@ export class Booster {
     const shares = dropoutShares(dropped.length);
     const scale = this.recipe.learningRate * shares.added;
     try {
-      const request = yield* this.#makeRequest(seed);
+      const request = yield* this.#makeRequest(seed, scale);
       const trialScale = this.recipe.undampedChoice ? 1 : scale;
       const term = { ...(yield* this.#fitBest(request, trialScale)), scale, round };
+      const measureFall = () => this.#measureFall(term);
+      const isLast = this.fitters[term.learner].isLast?.(term.step, measureFall);
+      this.hasEnded = isLast ? yield* isLast : false;
       yield* this.#add(term, 1);
       this.terms.push(term);
     } catch (error) {
@@ -124,6 +130,11 @@ export class Booster {
       this.terms[index] = { ...this.terms[index], scale: this.terms[index].scale * shares.dropped };
       yield* this.#add(this.terms[index], 1);
     }
+  }
+
+  /** The metric on one of the tables. */
+  measure(table: ScoredTable): Steps<number> {
+    return table.measure(this.metric, this.#kernel);
   }
 
   dispose(): void {
@@ -138,13 +149,37 @@ export class Booster {
     }
   }
 
-  *#makeRequest(seed: number): Steps<StepRequest> {
+  /** The training loss if a term were added. */
+  *#lossWith({ learner, step, scale }: Omit<OwnedTerm, 'round'>): Steps<number> {
+    const trial = this.train.scores.slice();
+    yield* this.fitters[learner].addTo('train', trial, step, scale);
+    return this.objective.value(trial);
+  }
+
+  *#measureFall(term: OwnedTerm): Steps<number> {
+    return this.objective.value(this.train.scores) - (yield* this.#lossWith(term));
+  }
+
+  /** Fills the pairs, or returns the formula where everything that would read them takes that. */
+  *#derive(): Steps<KernelFormula | undefined> {
+    const { derivatives, hessianScale } = this.objective;
+    const { formula } = derivatives;
+    const { sampler } = this.recipe;
+    const { scores } = this.train;
+    const needsPairs = hessianScale || (sampler && !sampler.isBlind);
+    if (formula && !needsPairs && this.fitters.every((fitter) => fitter.takesFormula))
+      return formula;
+    if (formula && this.#kernel)
+      yield* computeDerivatives(this.#kernel, formula, scores, this.#pairs);
+    else yield* derivatives(scores, this.#pairs);
+    return undefined;
+  }
+
+  *#makeRequest(seed: number, scale: number): Steps<StepRequest> {
     const { objective } = this;
     const { scores } = this.train;
     const pairs = this.#pairs;
-    const { formula } = objective.derivatives;
-    if (formula && this.#kernel) yield* computeDerivatives(this.#kernel, formula, scores, pairs);
-    else yield* objective.derivatives(scores, pairs);
+    const formula = yield* this.#derive();
     const hessianScale = objective.hessianScale?.(pairs) ?? 1;
 
     const sampling = { pairs, seed: deriveSeed(seed, 'rows'), state: this.samplerState };
@@ -154,6 +189,9 @@ export class Booster {
       objective.bestStep?.(leaf.rows, leaf.output, scores) ?? leaf.value;
     return {
       pairs,
+      scores,
+      formula,
+      scale,
       rows: sample.rows?.length ? sample.rows : undefined,
       seed: deriveSeed(seed, 'step'),
       maxStep: objective.maxStep,
@@ -169,9 +207,7 @@ export class Booster {
     let best = 0;
     let leastLoss = Number.POSITIVE_INFINITY;
     for (let learner = 0; steps.length > 1 && learner < steps.length; learner++) {
-      const trial = this.train.scores.slice();
-      yield* this.fitters[learner].addTo('train', trial, steps[learner], scale);
-      const loss = this.objective.value(trial);
+      const loss = yield* this.#lossWith({ learner, step: steps[learner], scale });
       if (loss < leastLoss) {
         best = learner;
         leastLoss = loss;

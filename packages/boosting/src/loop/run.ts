@@ -51,7 +51,7 @@ export class Run {
   get isFinished(): boolean {
     const { terms, objective, train } = this.booster;
     const { rounds, patience, stopAfterRises } = this.schedule;
-    if (terms.length >= rounds) return true;
+    if (terms.length >= rounds || this.booster.hasEnded) return true;
     if (patience !== undefined && this.validationCurve.isStale(patience)) return true;
     if (stopAfterRises !== undefined && this.validationCurve.hasRisen(stopAfterRises)) return true;
     return objective.isFinished?.(train.scores) ?? false;
@@ -61,10 +61,9 @@ export class Run {
   *advance(): Steps<Record<string, number>> {
     const { booster } = this;
     yield* booster.advance();
-    if (this.schedule.measuresTraining)
-      this.trainCurve.add(yield* booster.train.measure(booster.metric));
+    if (this.schedule.measuresTraining) this.trainCurve.add(yield* booster.measure(booster.train));
     if (booster.validation) {
-      const isBest = this.validationCurve.add(yield* booster.validation.measure(booster.metric));
+      const isBest = this.validationCurve.add(yield* booster.measure(booster.validation));
       if (isBest && booster.recipe.dropout) {
         this.bestScales = Float64Array.from(booster.terms, (term) => term.scale);
       }

@@ -9,10 +9,12 @@ import {
   type Steps,
   sliceRows,
 } from '@coppice/core';
+import { type Kernel, linkScores } from '@coppice/core-histogram';
 
 /** A table in training: its loss, and the ensemble's raw scores on it so far. */
 export class ScoredTable {
   readonly scores: Float64Array;
+  #outputs?: Float64Array;
 
   constructor(
     readonly name: 'train' | 'validation',
@@ -38,18 +40,23 @@ export class ScoredTable {
     if (baseScore) addBaseScore(scores, baseScore);
   }
 
-  /** The metric of the scores as they stand. */
-  *measure(metric: Metric): Steps<number> {
+  /** The metric of the scores as they stand. A `kernel` takes over the links of many outputs. */
+  *measure(metric: Metric, kernel?: Kernel): Steps<number> {
     const { targets } = this.sample;
     const { link, outputCount } = this.objective;
     const shape = { link, outputCount, classes: targets.classes };
     const width = outputsOfScores(new Float64Array(outputCount), shape).length;
-    const outputs = new Float64Array(targets.rowCount * width);
+    this.#outputs ??= new Float64Array(targets.rowCount * width);
+    const outputs = this.#outputs;
     const linkRows = (from: number, to: number) => {
       const block = this.scores.slice(from * outputCount, to * outputCount);
       outputs.set(outputsOfScores(block, shape), from * width);
     };
-    yield* inBlocks(targets.rowCount, linkRows, outputCount);
+    if (kernel && outputCount > 1 && (link === 'logistic' || link === 'softmax')) {
+      yield* linkScores(kernel, link, outputCount, this.scores, outputs);
+    } else {
+      yield* inBlocks(targets.rowCount, linkRows, outputCount);
+    }
     return metric.evaluate(outputs, targets);
   }
 }

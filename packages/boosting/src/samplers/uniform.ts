@@ -11,6 +11,7 @@ export function uniformSampler(given?: OptionInput<typeof UNIFORM_OPTIONS>): Sam
   return {
     name: 'uniform',
     settings: { rowSample: rate },
+    isBlind: true,
     prepare(rowCount, compute) {
       const room = new Uint32Array(rowCount);
       const kernel = Kernel.open(compute);

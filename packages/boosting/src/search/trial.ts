@@ -27,8 +27,9 @@ export interface Trial {
 function* measureFolds(boosters: readonly Booster[]): Steps<number> {
   let sum = 0;
   let rowCount = 0;
-  for (const { validation, metric } of boosters) {
-    const value = validation ? yield* validation.measure(metric) : Number.NaN;
+  for (const booster of boosters) {
+    const { validation } = booster;
+    const value = validation ? yield* booster.measure(validation) : Number.NaN;
     if (!validation || Number.isNaN(value)) continue;
     sum += value * validation.sample.data.rowCount;
     rowCount += validation.sample.data.rowCount;

@@ -3,11 +3,19 @@ import { refuseUsage } from './failure.js';
 
 const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 
+function parseNumber(text: string): number | string {
+  return DECIMAL.test(text) ? Number(text) : text;
+}
+
 /** Text that does not fit the type is passed on as it is, for the method to refuse by name. */
 function parseValue(text: string, { type }: OptionSpec): unknown {
-  if (type === 'number' || type === 'integer') return DECIMAL.test(text) ? Number(text) : text;
+  if (type === 'number' || type === 'integer') return parseNumber(text);
   if (type === 'boolean') return /^(?:true|false)$/i.test(text) ? /^t/i.test(text) : text;
   if (type === 'choice') return text;
+  if ((type === 'numbers' || type === 'labels') && !text.startsWith('[')) {
+    const items = text.split(',').map((item) => item.trim());
+    return type === 'numbers' ? items.map(parseNumber) : items;
+  }
   try {
     return JSON.parse(text);
   } catch {

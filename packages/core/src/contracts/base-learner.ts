@@ -1,9 +1,11 @@
 import type { Dataset } from '../data/dataset.js';
+import type { Matrix } from '../data/matrix.js';
 import type { Label } from '../data/schema.js';
 import type { Steps } from '../steps.js';
 import type { ModelHeader } from './header.js';
 import type { Capabilities, Compute } from './learner.js';
 import type { Link } from './link.js';
+import type { KernelFormula } from './loss.js';
 import type { Model } from './model.js';
 import type { DataReader, SavedData } from './saved-data.js';
 
@@ -22,6 +24,12 @@ export interface Leaf {
 export interface StepRequest {
   /** Laid out as for `Derivatives`, and valid only until the step is fitted. */
   readonly pairs: Float64Array;
+  /** The row-major scores at which the derivatives are taken. */
+  readonly scores: Float64Array;
+  /** Only for a fitter that `takesFormula`. When it is set, it stands in for `pairs`. */
+  readonly formula?: KernelFormula;
+  /** What the step will be multiplied by. */
+  readonly scale: number;
   /** The rows to fit, in ascending order; all of them when absent. */
   readonly rows?: Uint32Array;
   /** Differs from round to round. */
@@ -46,6 +54,8 @@ export interface BoostingTables {
   readonly train: Dataset;
   /** In the same schema as `train`. */
   readonly validation?: Dataset;
+  /** For a learner that bins: the rows to choose the bins from, if not those of `train`. */
+  readonly binSample?: Matrix;
   readonly outputCount: number;
   readonly link: Link;
   readonly compute: Compute;
@@ -61,7 +71,11 @@ export interface StepFitter<Step extends SavedData = SavedData> {
    * once, so the loop refuses dropout, competing learners and checkpoints.
    */
   lookAhead?(table: 'train' | 'validation', scores: Float64Array): Steps;
+  /** Set when it can work a kernel's formula out block by block, which spares storing `pairs`. */
+  readonly takesFormula?: boolean;
   fit(request: StepRequest): Steps<Step>;
+  /** Whether training should end with this step. `measureFall` gives its fall in training loss. */
+  isLast?(step: Step, measureFall: () => Steps<number>): Steps<boolean>;
   /** Adds `scale` times the step's value to the row-major scores of one of the tables. */
   addTo(table: 'train' | 'validation', scores: Float64Array, step: Step, scale: number): Steps;
   /** The model whose raw score is `start` plus the terms. `rounds` is as `Model.rounds`. */

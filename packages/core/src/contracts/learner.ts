@@ -1,5 +1,5 @@
 import type { Dataset } from '../data/dataset.js';
-import type { Task } from '../data/schema.js';
+import type { Column, Label, Task } from '../data/schema.js';
 import type { Targets } from '../data/targets.js';
 import {
   type OptionInput,
@@ -14,6 +14,8 @@ import { checkFitOptions, prepareTraining } from './prepare.js';
 /** What a learner can take. Anything else is refused before its `train` is called. */
 export interface Capabilities {
   readonly missingValues?: boolean;
+  /** Rows that lack some of several targets. */
+  readonly missingTargets?: boolean;
   readonly categories?: boolean;
   readonly weights?: boolean;
   readonly sparse?: boolean;
@@ -57,6 +59,8 @@ export interface FitOptions extends Compute {
   readonly validation?: Dataset;
   /** Inferred from the learner and the target unless it is given. */
   readonly task?: Task;
+  /** A classifier's classes, in order. By default they are those in the data, ascending. */
+  readonly classes?: readonly Label[];
   /** 0 by default. */
   readonly seed?: number;
   readonly signal?: AbortSignal;
@@ -113,6 +117,8 @@ export interface LearnerDefinition<Specs extends OptionSpecs, Fitted extends Mod
   extends MethodInfo<Specs> {
   /** Checks options against each other, and narrows the tasks or capabilities that follow them. */
   configure?(options: OptionValues<Specs>): Partial<Pick<MethodInfo, 'tasks' | 'capabilities'>>;
+  /** The classes in order, where the options decide them and the fit does not name them. */
+  chooseClasses?(target: Column, options: OptionValues<Specs>): readonly Label[] | undefined;
   train(training: Training, options: OptionValues<Specs>): Steps<Fitted>;
 }
 
@@ -126,13 +132,15 @@ export interface Method<Specs extends OptionSpecs = OptionSpecs, Fitted extends 
 export function defineLearner<Specs extends OptionSpecs, Fitted extends Model>(
   definition: LearnerDefinition<Specs, Fitted>,
 ): Method<Specs, Fitted> {
-  const { configure, train, ...info } = definition;
+  const { configure, chooseClasses, train, ...info } = definition;
   const create = (given?: OptionInput<Specs>): Learner<Fitted> => {
     const options = resolveOptions(info.name, info.options, given);
     const { name, tasks, capabilities } = { ...info, ...configure?.(options) };
 
     function* fitSteps(data: Dataset, fitOptions?: FitOptions): Steps<Fitted> {
-      const training = yield* prepareTraining({ name, tasks, capabilities }, data, fitOptions);
+      const classesOf = (target: Column) => chooseClasses?.(target, options);
+      const learner = { name, tasks, capabilities, classesOf };
+      const training = yield* prepareTraining(learner, data, fitOptions);
       return yield* train(training, options);
     }
 

@@ -28,7 +28,11 @@ export interface Loss {
 /** Derivatives that the kernel also computes, bit for bit, on all its threads. */
 export interface KernelFormula {
   readonly name: 'squaredError' | 'logistic' | 'softmax';
+  /** Row-major. Of several for each row, a missing one is NaN. */
   readonly targets: Float64Array;
+  /** How many targets each row has; 1 by default. */
+  readonly targetCount?: number;
+  /** One for each row, or for each of `targets`. */
   readonly weights?: Float64Array;
 }
 

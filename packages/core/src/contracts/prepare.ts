@@ -1,11 +1,18 @@
 import { type Dataset, isDataset } from '../data/dataset.js';
 import { FeatureEncoder } from '../data/encoder.js';
 import { checkAttached } from '../data/matrix.js';
-import { type Label, TASKS, type Task } from '../data/schema.js';
+import { type Column, type Label, TASKS, type Task } from '../data/schema.js';
 import { rowsWhere, withoutZeroWeights } from '../data/subset.js';
-import { encodeTargets, inferTask, matchTargets } from '../data/targets.js';
+import { checkEachTargetKnown, encodeTargets, inferTask, matchTargets } from '../data/targets.js';
 import { CoppiceError, describeList, describeValue } from '../errors.js';
-import { choiceOption, hasMethod, integerOption, resolveOptions, valueOption } from '../options.js';
+import {
+  choiceOption,
+  hasMethod,
+  integerOption,
+  labelsOption,
+  resolveOptions,
+  valueOption,
+} from '../options.js';
 import type { Steps } from '../steps.js';
 import type { CheckpointOptions, FitOptions, Learner, Sample, Training } from './learner.js';
 import { isModel } from './saved-data.js';
@@ -23,6 +30,7 @@ export function checkFitOptions(options: FitOptions = {}): FitOptions {
   const specs = {
     validation: valueOption('', 'a dataset', isDataset),
     task: choiceOption('', undefined, TASKS),
+    classes: labelsOption(''),
     threads: integerOption('', undefined, { min: 1 }),
     backend: choiceOption('', undefined, ['native', 'wasm']),
     seed: integerOption('', 0),
@@ -87,14 +95,21 @@ function checkTable(data: Dataset): void {
   checkAttached(data.features);
 }
 
-function* prepareSample(given: Dataset, task: Task, classes?: readonly Label[]): Steps<Sample> {
+function* prepareSample(
+  learner: LearnerInfo,
+  given: Dataset,
+  task: Task,
+  classes?: readonly Label[],
+): Steps<Sample> {
+  const encode = (data: Dataset) =>
+    encodeTargets(data, task, classes, learner.capabilities.missingTargets);
   // Targets are checked before rows are dropped, so that an error gives the user's row number.
-  const targets = encodeTargets(given, task, classes);
+  const targets = encode(given);
   yield;
   const data = yield* withoutZeroWeights(given);
   if (data === given) return { data, targets };
   const sourceRows = rowsWhere(given.rowCount, (row) => given.weights?.[row] !== 0);
-  return { data, targets: { ...encodeTargets(data, task, classes), sourceRows } };
+  return { data, targets: { ...encode(data), sourceRows } };
 }
 
 function* prepareValidation(learner: LearnerInfo, given: Dataset, train: Sample): Steps<Sample> {
@@ -107,7 +122,12 @@ function* prepareValidation(learner: LearnerInfo, given: Dataset, train: Sample)
       );
     }
     const matched = matchTargets(given, train.data.schema);
-    const sample = yield* prepareSample(matched, train.targets.task, train.targets.classes);
+    const sample = yield* prepareSample(
+      learner,
+      matched,
+      train.targets.task,
+      train.targets.classes,
+    );
     const data = new FeatureEncoder(train.data.schema).align(sample.data);
     // Validation weights reach only the metric, so every learner takes them.
     checkCapabilities(learner, { ...data, weights: undefined });
@@ -122,7 +142,7 @@ function* prepareValidation(learner: LearnerInfo, given: Dataset, train: Sample)
 
 /** Checks the arguments of a fit and brings its datasets into one schema. */
 export function* prepareTraining(
-  learner: LearnerInfo,
+  learner: LearnerInfo & { classesOf(target: Column): readonly Label[] | undefined },
   given: Dataset,
   fitOptions?: FitOptions,
 ): Steps<Training> {
@@ -139,7 +159,10 @@ export function* prepareTraining(
   const task = chooseTask(learner, given, options.task ?? from?.task);
   yield;
   const matched = from ? matchTargets(given, from.schema) : given;
-  const sample = yield* prepareSample(matched, task, from?.classes);
+  const [target] = matched.targets;
+  const named = from?.classes ?? options.classes ?? (target && learner.classesOf(target));
+  const sample = yield* prepareSample(learner, matched, task, named);
+  checkEachTargetKnown(sample.targets);
   const { classes, names } = sample.targets;
   if (classes && classes.length < 2) {
     throw new CoppiceError(

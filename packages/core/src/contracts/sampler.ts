@@ -36,5 +36,7 @@ export interface Sampler {
   readonly name: string;
   /** Its parameters, for `model.settings`. */
   readonly settings?: Readonly<Record<string, Label>>;
+  /** Set when it neither reads nor changes the derivatives, which then need not be stored. */
+  readonly isBlind?: boolean;
   prepare(rowCount: number, compute: Compute): RowSampler;
 }

@@ -10,7 +10,7 @@ export interface Targets {
   readonly rowCount: number;
   /** The target columns; `values` has this many entries for each row. */
   readonly names: readonly string[];
-  /** Row-major and finite: numbers, or positions in `classes`. */
+  /** Row-major: numbers, or positions in `classes`. All are finite, but see `missingTargets`. */
   readonly values: Float64Array;
   /** For classification and ordinal tasks. */
   readonly classes?: readonly Label[];
@@ -73,7 +73,7 @@ export function inferTask({ targets, weights, groupStarts }: Dataset): Task {
   if (groupStarts) return 'ranking';
   if (targets.length > 1) {
     const isBit = (value: number, row: number) =>
-      value === 0 || value === 1 || weights?.[row] === 0;
+      value === 0 || value === 1 || Number.isNaN(value) || weights?.[row] === 0;
     const isFlag = (column: Column) => !column.levels && column.values.every(isBit);
     return targets.every(isFlag) ? 'multilabel' : 'regression';
   }
@@ -82,9 +82,10 @@ export function inferTask({ targets, weights, groupStarts }: Dataset): Task {
   return hasLabels || isBinary(target, weights) ? 'classification' : 'regression';
 }
 
-function checkFinite({ name, values }: Column, weights?: Float64Array): void {
+function checkFinite({ name, values }: Column, mayLack: boolean, weights?: Float64Array): void {
   for (let row = 0; row < values.length; row++) {
     if (Number.isFinite(values[row]) || weights?.[row] === 0) continue;
+    if (mayLack && Number.isNaN(values[row])) continue;
     const found = Number.isNaN(values[row]) ? 'is missing' : `is ${values[row]}`;
     refuse(`Target ${describeValue(name)} ${found} in row ${row}; every row needs a finite one.`);
   }
@@ -123,10 +124,10 @@ function encodeNumbers({ targets, rowCount, weights }: Dataset, task: Task): Flo
         `Target ${describeValue(name)} has ${describeValue(text)}, but ${task} needs numbers.`,
       );
     }
-    const numbers = levels ? values.map((code) => levels[code] as number) : values;
+    const numbers = levels ? values.map((code) => (levels[code] as number) ?? code) : values;
     // Rows of weight 0 may hold anything, and 0 times infinity must not reach a sum.
     if (!weights?.includes(0)) return numbers;
-    return numbers.map((value) => (Number.isFinite(value) ? value : 0));
+    return numbers.map((value, row) => (weights[row] > 0 || Number.isFinite(value) ? value : 0));
   });
   if (columns.length === 1) return columns[0];
   return matrixFromColumns(columns, rowCount).values as Float64Array;
@@ -134,9 +135,14 @@ function encodeNumbers({ targets, rowCount, weights }: Dataset, task: Task): Flo
 
 /**
  * The targets of a dataset for a task. Classes are those present, in ascending order, unless
- * `classes` gives a model's.
+ * `classes` gives a model's. With `allowsMissing`, rows may lack some of several targets.
  */
-export function encodeTargets(data: Dataset, task: Task, classes?: readonly Label[]): Targets {
+export function encodeTargets(
+  data: Dataset,
+  task: Task,
+  classes?: readonly Label[],
+  allowsMissing = false,
+): Targets {
   const { rowCount, weights, groupStarts } = data;
   if (task !== 'clustering' && data.targets.length === 0) {
     refuse('The data has no target. Name one: dataset(rows, { target: "column" }).');
@@ -144,13 +150,24 @@ export function encodeTargets(data: Dataset, task: Task, classes?: readonly Labe
   if (task === 'ranking' && !groupStarts) {
     refuse('Ranking needs query groups. Name their column: dataset(rows, { group: "query" }).');
   }
-  for (const column of data.targets) checkFinite(column, weights);
+  const mayLack = allowsMissing && data.targets.length > 1;
+  for (const column of data.targets) checkFinite(column, mayLack, weights);
   const names = data.targets.map((column) => column.name);
   const common = { task, rowCount, names, weights, groupStarts };
   if (task === 'classification' || task === 'ordinal') {
     return { ...common, ...encodeClasses(data, classes) };
   }
   return { ...common, values: encodeNumbers(data, task) };
+}
+
+/** Refuses a target that is missing in every row, since nothing can be learned of it. */
+export function checkEachTargetKnown({ names, values }: Targets): void {
+  names.forEach((name, column) => {
+    let cell = column;
+    while (Number.isNaN(values[cell])) cell += names.length;
+    if (values.length > 0 && cell >= values.length)
+      refuse(`Target ${describeValue(name)} is missing in every row.`);
+  });
 }
 
 /**

@@ -10,7 +10,7 @@ import {
   valueOption,
 } from '@coppice/core';
 import { labelLogLoss, logLoss } from '../metrics/classification.js';
-import { targetColumn, weightedMean } from '../numeric/statistics.js';
+import { meanOfKnown, targetColumn } from '../numeric/statistics.js';
 
 /**
  * `balanced` gives every class the same total weight. An object gives a weight by label, and 1 to
@@ -115,7 +115,7 @@ export function weighClasses(
     const cellWeights = measured === targets ? weights : weighCells(measured, factors);
     if (measured.classes) return plain.evaluate(outputs, { ...measured, weights: cellWeights });
     const losses = outputs.map((output, cell) => labelLogLoss(output, measured.values[cell]));
-    return weightedMean(losses, cellWeights);
+    return meanOfKnown(losses, cellWeights);
   };
   return { weights, metric: { name: 'weightedLogLoss', goal: 'min', evaluate } };
 }

@@ -12,7 +12,7 @@ import {
 } from '@coppice/core';
 import { checkTask, checkTwoClasses } from '../checks.js';
 import { SMALLEST_PROBABILITY } from '../metrics/classification.js';
-import { columnOf, targetColumn, weightedMean } from '../numeric/statistics.js';
+import { columnOf, meanOfKnown, targetColumn } from '../numeric/statistics.js';
 import { CLASS_OPTIONS, classSettings, type Weighting, weighClasses } from './class-weights.js';
 
 function logOdds(share: number): number {
@@ -37,25 +37,26 @@ function bindLogistic(targets: Targets, { weights, metric }: Weighting): Objecti
           const positive = score >= 0 ? larger : odds * larger;
           const negative = score >= 0 ? odds * larger : larger;
           const slot = 2 * (output * rowCount + row);
-          pairs[slot] = (positive * (1 - label) - negative * label) * weight;
-          pairs[slot + 1] = positive * negative * weight;
+          const isKnown = !Number.isNaN(label);
+          pairs[slot] = isKnown ? (positive * (1 - label) - negative * label) * weight : 0;
+          pairs[slot + 1] = isKnown ? positive * negative * weight : 0;
         }
       }
     };
     return inBlocks(rowCount, visit, outputCount);
   };
-  const formula = { name: 'logistic', targets: values, weights } as const;
+  const formula = { name: 'logistic', targets: values, targetCount: outputCount, weights } as const;
   const shareOf = (output: number) =>
-    weightedMean(targetColumn(targets, output), weights && columnOf(weights, outputCount, output));
+    meanOfKnown(targetColumn(targets, output), weights && columnOf(weights, outputCount, output));
   return {
     outputCount,
     link: 'logistic',
     metric,
     start: () => Float64Array.from(names, (_, output) => logOdds(shareOf(output))),
-    derivatives: outputCount === 1 ? Object.assign(derivatives, { formula }) : derivatives,
+    derivatives: Object.assign(derivatives, { formula }),
     value(scores) {
-      const losses = scores.map((score, cell) => softplus(values[cell] === 1 ? -score : score));
-      return outputCount * weightedMean(losses, weights);
+      const losses = scores.map((score, cell) => softplus((1 - 2 * values[cell]) * score));
+      return outputCount * meanOfKnown(losses, weights);
     },
   };
 }
@@ -72,7 +73,12 @@ export function logistic(options?: OptionInput<typeof CLASS_OPTIONS>): Loss {
       checkTask('The loss logistic', tasks, targets);
       checkTwoClasses('The loss logistic', targets);
       for (let column = 0; !targets.classes && column < targets.names.length; column++) {
-        checkTargetDomain(targets, '0 or 1', (label) => label === 0 || label === 1, column);
+        checkTargetDomain(
+          targets,
+          '0 or 1',
+          (label) => label === 0 || label === 1 || Number.isNaN(label),
+          column,
+        );
       }
       return bindLogistic(targets, weighClasses(classWeights, targets, training));
     },

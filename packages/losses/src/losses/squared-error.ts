@@ -1,7 +1,7 @@
 import { inBlocks, type Loss, type Objective, resolveOptions, type Targets } from '@coppice/core';
 import { checkTask } from '../checks.js';
 import { meanSquaredError, rmse } from '../metrics/regression.js';
-import { targetColumn, weightedMean } from '../numeric/statistics.js';
+import { meanOfKnown, targetColumn } from '../numeric/statistics.js';
 
 function bindSquaredError(targets: Targets): Objective {
   const { rowCount, names, values, weights } = targets;
@@ -12,21 +12,28 @@ function bindSquaredError(targets: Targets): Objective {
         for (let row = from; row < to; row++) {
           const cell = row * outputCount + output;
           const weight = weights ? weights[row] : 1;
-          pairs[2 * (output * rowCount + row)] = (scores[cell] - values[cell]) * weight;
-          pairs[2 * (output * rowCount + row) + 1] = weight;
+          const isKnown = !Number.isNaN(values[cell]);
+          const slot = 2 * (output * rowCount + row);
+          pairs[slot] = isKnown ? (scores[cell] - values[cell]) * weight : 0;
+          pairs[slot + 1] = isKnown ? weight : 0;
         }
       }
     };
     return inBlocks(rowCount, visit, outputCount);
   };
-  const formula = { name: 'squaredError', targets: values, weights } as const;
+  const formula = {
+    name: 'squaredError',
+    targets: values,
+    targetCount: outputCount,
+    weights,
+  } as const;
   return {
     outputCount,
     link: 'identity',
     metric: rmse(),
     start: () =>
-      Float64Array.from(names, (_, at) => weightedMean(targetColumn(targets, at), weights)),
-    derivatives: outputCount === 1 ? Object.assign(derivatives, { formula }) : derivatives,
+      Float64Array.from(names, (_, at) => meanOfKnown(targetColumn(targets, at), weights)),
+    derivatives: Object.assign(derivatives, { formula }),
     value: (scores) => (outputCount * meanSquaredError(scores, targets)) / 2,
   };
 }

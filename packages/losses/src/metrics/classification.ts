@@ -36,22 +36,58 @@ function classLogLoss(outputs: Float64Array, { rowCount, values, weights }: Targ
   return (sum - log(product)) / totalWeight(rowCount, weights);
 }
 
-/** The log loss of one label that is 0 or 1. */
+/** The log loss of one label that is 0 or 1, and NaN if it is missing. */
 export function labelLogLoss(probability: number, label: number): number {
-  return -log(Math.max(label === 1 ? probability : 1 - probability, SMALLEST_PROBABILITY));
+  const likelihood = label * probability + (1 - label) * (1 - probability);
+  return -log(Math.max(likelihood, SMALLEST_PROBABILITY));
+}
+
+/** One logarithm serves the product of many of a row's labels. */
+function labelsLogLoss(outputs: Float64Array, { rowCount, names, values, weights }: Targets) {
+  const width = names.length;
+  let sum = 0;
+  let total = 0;
+  for (let row = 0; row < rowCount; row++) {
+    const weight = weights ? weights[row] : 1;
+    let product = 1;
+    let known = 0;
+    for (let cell = row * width; cell < (row + 1) * width; cell++) {
+      const label = values[cell];
+      if (Number.isNaN(label)) continue;
+      const likelihood = label === 1 ? outputs[cell] : 1 - outputs[cell];
+      product *= Math.max(likelihood, SMALLEST_PROBABILITY);
+      known++;
+      if (product > SMALLEST_PRODUCT) continue;
+      sum -= weight * log(product);
+      product = 1;
+    }
+    sum -= weight * log(product);
+    total += weight * known;
+  }
+  return sum / total;
 }
 
 /** The mean of -ln(probability of the true class); for several labels, the mean over them. */
 export function logLoss(): Metric {
   return classMetric('logLoss', 'min', (outputs, targets) =>
-    targets.classes
-      ? classLogLoss(outputs, targets)
-      : meanOverCells(outputs, targets, labelLogLoss),
+    targets.classes ? classLogLoss(outputs, targets) : labelsLogLoss(outputs, targets),
   );
 }
 
-/** The most probable class of a row, and the first of several. */
-function likeliestClass(outputs: Float64Array, row: number, width: number): number {
+/** The first class at which a row's probabilities add up to more than a half. */
+function medianClass(outputs: Float64Array, row: number, width: number): number {
+  let below = 0;
+  for (let column = 0; column < width - 1; column++) {
+    below += outputs[row * width + column];
+    if (below > 0.5) return column;
+  }
+  return width - 1;
+}
+
+/** The class that a row is given: the median of ordered ones, and else the first of the likeliest. */
+export function chosenClass(outputs: Float64Array, row: number, targets: Targets): number {
+  const width = outputs.length / targets.rowCount;
+  if (targets.task === 'ordinal') return medianClass(outputs, row, width);
   let best = 0;
   for (let column = 1; column < width; column++) {
     if (outputs[row * width + column] > outputs[row * width + best]) best = column;
@@ -70,9 +106,9 @@ export function accuracy(): Metric {
   return classMetric('accuracy', 'max', (outputs, targets) => {
     const { classes, names, values } = targets;
     return meanOverRows(targets, (row) => {
-      if (classes) return Number(likeliestClass(outputs, row, classes.length) === values[row]);
+      if (classes) return Number(chosenClass(outputs, row, targets) === values[row]);
       for (let cell = row * names.length; cell < (row + 1) * names.length; cell++) {
-        if (Number(outputs[cell] > 0.5) !== values[cell]) return 0;
+        if (Number(outputs[cell] <= 0.5) === values[cell]) return 0;
       }
       return 1;
     });
@@ -111,13 +147,15 @@ interface Tally {
   hits: number;
 }
 
-function tally(outputs: Float64Array, { classes, names, rowCount, values, weights }: Targets) {
+function tally(outputs: Float64Array, targets: Targets) {
+  const { classes, names, rowCount, values, weights } = targets;
   const tallies = (classes ?? names).map((): Tally => ({ actual: 0, predicted: 0, hits: 0 }));
   const width = tallies.length;
   for (let row = 0; row < rowCount; row++) {
     const weight = weights ? weights[row] : 1;
-    const chosen = classes ? likeliestClass(outputs, row, width) : -1;
+    const chosen = classes ? chosenClass(outputs, row, targets) : -1;
     for (let column = 0; column < width; column++) {
+      if (!classes && Number.isNaN(values[row * width + column])) continue;
       const isActual = classes ? values[row] === column : values[row * width + column] === 1;
       const isPredicted = classes ? chosen === column : outputs[row * width + column] > 0.5;
       if (isActual) tallies[column].actual += weight;

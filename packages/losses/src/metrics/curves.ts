@@ -1,6 +1,6 @@
 import type { Metric } from '@coppice/core';
 import { endOfTie, RowSorter } from '../numeric/sort.js';
-import { meanOfDefined } from '../numeric/statistics.js';
+import { meanOfDefined, weightsOfKnown } from '../numeric/statistics.js';
 import { classMetric, scoredColumns } from './classification.js';
 
 /** Rows of equal score, and the rows that score higher, by their positive and negative weight. */
@@ -43,7 +43,7 @@ function areaUnder(
 
 function curveMetric(name: string, curve: Curve): Metric {
   return classMetric(name, 'max', (outputs, targets) => {
-    const { classes, rowCount, values, weights } = targets;
+    const { classes, rowCount, values } = targets;
     const width = outputs.length / rowCount;
     const sorter = new RowSorter(rowCount);
     const keys = new Float64Array(rowCount);
@@ -51,7 +51,7 @@ function curveMetric(name: string, curve: Curve): Metric {
       for (let row = 0; row < rowCount; row++) keys[row] = -outputs[row * width + column];
       const isPositive = (row: number) =>
         classes ? values[row] === column : values[row * width + column] === 1;
-      return areaUnder(curve, keys, sorter.sort(keys), isPositive, weights);
+      return areaUnder(curve, keys, sorter.sort(keys), isPositive, weightsOfKnown(targets, column));
     });
     return meanOfDefined(areas);
   });

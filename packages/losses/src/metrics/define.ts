@@ -1,6 +1,5 @@
 import { CoppiceError, type Metric, type Targets, type Task } from '@coppice/core';
 import { checkTask } from '../checks.js';
-import { totalWeight } from '../numeric/statistics.js';
 
 /** A metric with what it needs of its input. */
 export interface MetricDefinition extends Metric {
@@ -29,7 +28,7 @@ export function defineMetric({ name, goal, tasks, width, evaluate }: MetricDefin
   };
 }
 
-/** The weighted mean of a function of each output and its target, over all rows and targets. */
+/** The weighted mean of a function of each output and its target, over all known targets. */
 export function meanOverCells(
   outputs: Float64Array,
   { rowCount, names, values, weights }: Targets,
@@ -37,12 +36,15 @@ export function meanOverCells(
 ): number {
   const width = names.length;
   let sum = 0;
+  let total = 0;
   for (let row = 0; row < rowCount; row++) {
     const weight = weights ? weights[row] : 1;
     if (weight === 0) continue;
     for (let cell = row * width; cell < (row + 1) * width; cell++) {
+      if (Number.isNaN(values[cell])) continue;
       sum += weight * measure(outputs[cell], values[cell]);
+      total += weight;
     }
   }
-  return sum / (totalWeight(rowCount, weights) * width);
+  return sum / total;
 }

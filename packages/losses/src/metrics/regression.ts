@@ -3,11 +3,12 @@ import {
   columnOf,
   lpDistance,
   meanOfDefined,
+  meanOfKnown,
   targetColumn,
-  totalWeight,
-  weightedMean,
+  weightsOfKnown,
 } from '../numeric/statistics.js';
 import { DELTA_OPTION, LEVEL_OPTION, P_OPTION, POWER_OPTION } from '../parameters.js';
+import { chosenClass } from './classification.js';
 import { defineMetric, meanOverCells } from './define.js';
 
 function errorMetric(name: string, evaluate: Metric['evaluate']): Metric {
@@ -23,14 +24,17 @@ export function meanSquaredError(outputs: Float64Array, targets: Targets): numbe
   const { rowCount, values, weights } = targets;
   const width = targets.names.length;
   let sum = 0;
+  let total = 0;
   for (let row = 0; row < rowCount; row++) {
     const weight = weights ? weights[row] : 1;
     for (let cell = row * width; cell < (row + 1) * width; cell++) {
+      if (Number.isNaN(values[cell])) continue;
       const error = outputs[cell] - values[cell];
       sum += weight * error * error;
+      total += weight;
     }
   }
-  return sum / (totalWeight(rowCount, weights) * width);
+  return sum / total;
 }
 
 /** Mean squared error, over all targets. */
@@ -43,9 +47,18 @@ export function rmse(): Metric {
   return errorMetric('rmse', (outputs, targets) => Math.sqrt(meanSquaredError(outputs, targets)));
 }
 
-/** Mean absolute error. */
+/** Mean absolute error. For ordered classes it counts the steps from the median class. */
 export function mae(): Metric {
-  return meanError('mae', (output, target) => Math.abs(output - target));
+  const distance = (output: number, target: number) => Math.abs(output - target);
+  const evaluate = (outputs: Float64Array, targets: Targets) => {
+    const { classes, values } = targets;
+    const predicted = classes
+      ? values.map((_, row) => chosenClass(outputs, row, targets))
+      : outputs;
+    return meanOverCells(predicted, targets, distance);
+  };
+  const tasks = ['regression', 'ranking', 'ordinal'] as const;
+  return defineMetric({ name: 'mae', goal: 'min', tasks, evaluate });
 }
 
 /** Mean absolute error as a share of the target (0.1 is 10%); NaN if a target is 0. */
@@ -56,14 +69,15 @@ export function mape(): Metric {
 }
 
 function explainedShare(outputs: Float64Array, values: Float64Array, weights?: Float64Array) {
-  const mean = weightedMean(values, weights);
+  const mean = meanOfKnown(values, weights);
   const first = values.find((_, row) => weights?.[row] !== 0);
   let isConstant = true;
   let residual = 0;
   let total = 0;
   for (let row = 0; row < values.length; row++) {
     const weight = weights ? weights[row] : 1;
-    if (weight > 0 && values[row] !== first) isConstant = false;
+    if (weight === 0) continue;
+    if (values[row] !== first) isConstant = false;
     residual += weight * (values[row] - outputs[row]) * (values[row] - outputs[row]);
     total += weight * (values[row] - mean) * (values[row] - mean);
   }
@@ -73,9 +87,13 @@ function explainedShare(outputs: Float64Array, values: Float64Array, weights?: F
 /** The share of variance explained, averaged over the targets that are not constant. */
 export function r2(): Metric {
   const evaluate = (outputs: Float64Array, targets: Targets) => {
-    const { names, weights } = targets;
+    const { names } = targets;
     const shares = names.map((_, at) =>
-      explainedShare(columnOf(outputs, names.length, at), targetColumn(targets, at), weights),
+      explainedShare(
+        columnOf(outputs, names.length, at),
+        targetColumn(targets, at),
+        weightsOfKnown(targets, at),
+      ),
     );
     return meanOfDefined(shares);
   };

@@ -28,6 +28,26 @@ export function weightedMean(values: Float64Array, weights?: Float64Array): numb
   return sum / totalWeight(values.length, weights);
 }
 
+/** The weighted mean of those values that are not NaN, or 0 if there are none. */
+export function meanOfKnown(values: Float64Array, weights?: Float64Array): number {
+  let sum = 0;
+  let total = 0;
+  for (let row = 0; row < values.length; row++) {
+    if (Number.isNaN(values[row])) continue;
+    sum += values[row] * (weights ? weights[row] : 1);
+    total += weights ? weights[row] : 1;
+  }
+  return total > 0 ? sum / total : 0;
+}
+
+/** The row weights for one target column: 0 where that target is missing. */
+export function weightsOfKnown(targets: Targets, column: number): Float64Array | undefined {
+  const { weights, classes } = targets;
+  const values = classes ? undefined : targetColumn(targets, column);
+  if (!values?.includes(Number.NaN)) return weights;
+  return values.map((value, row) => (Number.isNaN(value) ? 0 : (weights?.[row] ?? 1)));
+}
+
 /** The mean of those values that are not NaN, or NaN if there are none. */
 export function meanOfDefined(values: readonly number[]): number {
   const defined = values.filter((value) => !Number.isNaN(value));

@@ -1,4 +1,5 @@
 import {
+  type BoostingTables,
   inBlocks,
   type Leaf,
   type StepRequest,
@@ -6,9 +7,9 @@ import {
   type Tree,
   TreeEnsemble,
 } from '@coppice/core';
-import { forestCompiler, type GrowSettings } from '@coppice/core-histogram';
+import { type BinnedTables, forestCompiler, type GrowSettings } from '@coppice/core-histogram';
 import { restoreMonotone } from './constraints.js';
-import type { LeafKind } from './leaf-kind.js';
+import type { LeafKind, Leaves } from './leaf-kind.js';
 
 /** The rows of each leaf, ascending, as views of one array. */
 export function* groupRows(leafOfRow: Uint32Array, leafCount: number): Steps<Uint32Array[]> {
@@ -57,16 +58,20 @@ function* finish(
   return { ...tree, leafValues };
 }
 
+/** What leaves do that hold one number for each of their tree's outputs. */
+export function constantLeaves(binned: BinnedTables, { compute }: BoostingTables): Leaves {
+  return {
+    finish,
+    add: (_table, scores, trees, scale, leafOfRow) =>
+      binned.addTrees(scores, trees, scale, leafOfRow),
+    toModel: (header, forest) => new TreeEnsemble(header, forest, forestCompiler(compute.backend)),
+  };
+}
+
 /** Leaves that hold one number. */
 export const CONSTANT_LEAVES: LeafKind = {
-  *prepare(binned, { compute }) {
+  *prepare(binned, tables) {
     yield;
-    return {
-      finish,
-      add: (_table, scores, trees, scale, leafOfRow) =>
-        binned.addTrees(scores, trees, scale, leafOfRow),
-      toModel: (header, forest) =>
-        new TreeEnsemble(header, forest, forestCompiler(compute.backend)),
-    };
+    return constantLeaves(binned, tables);
   },
 };

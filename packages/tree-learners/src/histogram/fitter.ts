@@ -5,6 +5,7 @@ import {
   chooseSubset,
   type DataReader,
   deriveSeed,
+  leafWidth,
   type Model,
   type ModelHeader,
   readTree,
@@ -20,7 +21,7 @@ import { resolveInteractions, resolveMonotone } from './constraints.js';
 import type { LeafKind, Leaves } from './leaf-kind.js';
 import type { SettledOptions } from './options.js';
 
-/** One round's trees: one for each output. */
+/** One round's trees: one for each output, or one for all. */
 export type TreeStep = readonly Tree[];
 
 /** The leaf of each row of one table in each tree of one step, output by output. */
@@ -31,8 +32,8 @@ interface Routing {
   step?: TreeStep;
 }
 
-function makeRouting(table: number, rowCount: number, outputCount: number): Routing {
-  return { table, rowCount, leaves: new Uint32Array(rowCount * outputCount) };
+function makeRouting(table: number, rowCount: number, treeCount: number): Routing {
+  return { table, rowCount, leaves: new Uint32Array(rowCount * treeCount) };
 }
 
 function leavesOf({ leaves, rowCount }: Routing, output: number): Uint32Array {
@@ -47,6 +48,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
   readonly #tables: BoostingTables;
   readonly #options: SettledOptions;
   readonly #grow: GrowSettings;
+  readonly #treeCount: number;
   /** Growing a tree finds the training rows' leaves anyway, so they are kept for `addTo`. */
   readonly #routings: Record<'train' | 'validation', Routing>;
 
@@ -69,9 +71,10 @@ export class TreeFitter implements StepFitter<TreeStep> {
       monotone: resolveMonotone(options.monotone, tables),
       interactions: resolveInteractions(options.interactions, train.schema),
     };
+    this.#treeCount = leaves.joint ? 1 : outputCount;
     this.#routings = {
-      train: makeRouting(0, train.rowCount, outputCount),
-      validation: makeRouting(1, validation?.rowCount ?? 0, outputCount),
+      train: makeRouting(0, train.rowCount, this.#treeCount),
+      validation: makeRouting(1, validation?.rowCount ?? 0, this.#treeCount),
     };
   }
 
@@ -86,7 +89,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
     kind.checkTables?.(tables);
     const kernel = Kernel.open(compute);
     try {
-      const binning = { ...options, linear: kind.linear };
+      const binning = { ...options, linear: kind.linear, sample: tables.binSample };
       const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, binning);
       return new TreeFitter(kernel, binned, tables, options, yield* kind.prepare(binned, tables));
     } catch (error) {
@@ -100,23 +103,24 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   get stepCost(): number {
-    return this.#tables.outputCount * this.#binned.growCost(this.#grow);
+    return (
+      this.#leaves.joint?.cost(this.#grow) ?? this.#treeCount * this.#binned.growCost(this.#grow)
+    );
+  }
+
+  get takesFormula(): boolean {
+    return this.#leaves.joint !== undefined;
+  }
+
+  *isLast(step: TreeStep, measureFall: () => Steps<number>): Steps<boolean> {
+    return this.#leaves.isLast ? yield* this.#leaves.isLast(step, measureFall) : false;
   }
 
   *fit(request: StepRequest): Steps<TreeStep> {
     const routing = this.#routings.train;
     routing.step = undefined;
     const settings = this.#settingsFor(request);
-    const draws = Array.from({ length: this.#tables.outputCount }, (_, output) =>
-      this.#draw(request.seed, output),
-    );
-    const trees = yield* this.#binned.grow(
-      request.pairs,
-      request.rows,
-      settings,
-      draws,
-      routing.leaves,
-    );
+    const trees = yield* this.#growTrees(request, settings);
     for (const [output, tree] of trees.entries()) {
       const leaves = leavesOf(routing, output);
       if (request.rows) yield* this.#binned.route(routing.table, tree, leaves);
@@ -167,7 +171,9 @@ export class TreeFitter implements StepFitter<TreeStep> {
     const trees = reader
       .items()
       .map((tree) => readTree(tree, train.schema.features.length, outputCount));
-    if (trees.length !== outputCount) reader.fail('must have a tree for each output');
+    const widths = trees.reduce((sum, tree) => sum + leafWidth(tree), 0);
+    if (trees.length !== this.#treeCount || widths !== outputCount)
+      reader.fail('must cover each output once');
     return trees;
   }
 
@@ -189,6 +195,15 @@ export class TreeFitter implements StepFitter<TreeStep> {
 
   dispose(): void {
     this.#kernel.dispose();
+  }
+
+  *#growTrees(request: StepRequest, settings: GrowSettings): Steps<Tree[]> {
+    const { pairs, rows, seed } = request;
+    const { joint } = this.#leaves;
+    const leafOfRow = this.#routings.train.leaves;
+    const draws = Array.from({ length: this.#treeCount }, (_, output) => this.#draw(seed, output));
+    if (joint) return [yield* joint.grow(request, { rows, settings, draw: draws[0], leafOfRow })];
+    return yield* this.#binned.grow(pairs, rows, settings, draws, leafOfRow);
   }
 
   #settingsFor({ hessianScale, maxStep }: StepRequest): GrowSettings {

@@ -1,10 +1,11 @@
-import { type BaseLearner, resolveOptions } from '@coppice/core';
+import { type BaseLearner, type OptionValues, pickOptions, resolveOptions } from '@coppice/core';
 import { CONSTANT_LEAVES } from './constant-leaves.js';
 import { TreeFitter, type TreeStep } from './fitter.js';
 import type { LeafKind } from './leaf-kind.js';
 import {
   HISTOGRAM_TREE_OPTIONS,
   type HistogramTreeOptions,
+  JOINT_TREE_OPTIONS,
   type OpenOptions,
   settleOptions,
 } from './options.js';
@@ -32,4 +33,18 @@ export function treeLearner(
 export function histogramTree(options?: HistogramTreeOptions): BaseLearner<TreeStep> {
   const given = resolveOptions('histogramTree', HISTOGRAM_TREE_OPTIONS, options);
   return treeLearner('histogramTree', CONSTANT_LEAVES, given);
+}
+
+/** Histogram trees whose rounds have one tree for all outputs, grown as `kind` says. */
+export function jointTreeLearner(
+  name: string,
+  kind: LeafKind,
+  options: OptionValues<typeof JOINT_TREE_OPTIONS>,
+): BaseLearner<TreeStep> {
+  const given = resolveOptions(
+    name,
+    HISTOGRAM_TREE_OPTIONS,
+    pickOptions(JOINT_TREE_OPTIONS, options),
+  );
+  return treeLearner(name, kind, given);
 }

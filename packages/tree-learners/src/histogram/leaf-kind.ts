@@ -7,12 +7,29 @@ import type {
   Steps,
   Tree,
 } from '@coppice/core';
-import type { BinnedTables, GrowSettings, LinearSettings } from '@coppice/core-histogram';
+import type {
+  BinnedTables,
+  ChannelGrowth,
+  GrowSettings,
+  LinearSettings,
+} from '@coppice/core-histogram';
+
+/** Grows one tree for all outputs. It gets the derivatives as a formula where the loss has one. */
+export interface JointGrowth {
+  /** Roughly the nanoseconds of `grow`. */
+  cost(settings: GrowSettings): number;
+  /** It must write the leaf of every row that `growth` names. */
+  grow(request: StepRequest, growth: ChannelGrowth): Steps<Tree>;
+}
 
 /** What one kind of leaf does on one training table. `leafOfRow` goes output by output. */
 export interface Leaves {
   /** Options of its own, for `model.settings`. */
   readonly settings?: object;
+  /** Set when a round has one tree for all outputs, in place of one for each. */
+  readonly joint?: JointGrowth;
+  /** As in `StepFitter`. */
+  isLast?(trees: readonly Tree[], measureFall: () => Steps<number>): Steps<boolean>;
   /** Has the last word on the leaves of a tree that has just been grown. */
   finish(
     tree: Tree,
@@ -20,7 +37,7 @@ export interface Leaves {
     request: StepRequest,
     settings: GrowSettings,
   ): Steps<Tree>;
-  /** Adds `scale` times one tree for each output to the scores of a table. */
+  /** Adds `scale` times the trees of one round to the scores of a table. */
   add(
     table: 'train' | 'validation',
     scores: Float64Array,

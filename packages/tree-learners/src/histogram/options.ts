@@ -105,6 +105,14 @@ export const HISTOGRAM_TREE_OPTIONS = {
   ),
 };
 
+function declareJointOptions() {
+  const { l1, monotone, minLeafHessian, ...shared } = HISTOGRAM_TREE_OPTIONS;
+  return shared;
+}
+
+/** The options of `histogramTree` that also apply to one tree for all outputs. */
+export const JOINT_TREE_OPTIONS = /* @__PURE__ */ declareJointOptions();
+
 /** What `histogramTree` takes. */
 export type HistogramTreeOptions = OptionInput<typeof HISTOGRAM_TREE_OPTIONS>;
 

@@ -5,6 +5,7 @@ import {
   isTreeEnsemble,
   type Label,
   type Model,
+  namesOutputs,
   type PredictOptions,
   sliceRows,
 } from '@coppice/core';
@@ -30,7 +31,9 @@ function numbered(stem: string, count: number): string[] {
 }
 
 /** The targets' names if there is one for each of `count` columns, and else made-up ones. */
-function outputNames({ schema }: Model, count: number, stem: string): string[] {
+function outputNames(model: Model, count: number, stem: string): readonly string[] {
+  const { schema } = model;
+  if (namesOutputs(model)) return model.outputNames;
   if (schema.targets.length === count) return schema.targets.map((target) => target.name);
   return count === 1 ? [stem] : numbered(stem, count);
 }
