@@ -413,6 +413,10 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/neural-trees:
     dependencies:
@@ -467,12 +471,19 @@ importers:
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../core-histogram
+      '@coppice/linalg':
+        specifier: workspace:*
+        version: link:../linalg
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/parallel:
     dependencies:

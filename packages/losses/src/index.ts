@@ -1,6 +1,6 @@
 export { type EvaluateOptions, evaluate } from './evaluate.js';
 export { LOSS_OPTIONS, lossFromOptions } from './flat-options.js';
-export type { ClassWeights } from './losses/class-weights.js';
+export { CLASS_OPTIONS, type ClassWeights } from './losses/class-weights.js';
 export { cox } from './losses/cox.js';
 export { defaultLoss } from './losses/default-loss.js';
 export { lambdaMart } from './losses/lambda-mart.js';

@@ -112,7 +112,7 @@ describe('the formulas that the kernel repeats', () => {
     ]);
     expect([...pairsOf(objective, scores)]).toEqual(expected);
     expect(objective.derivatives.formula.name).toBe('squaredError');
-    expect(losses.squaredError().bind(pair).derivatives.formula).toBeUndefined();
+    expect(losses.squaredError().bind(pair).derivatives.formula.targetCount).toBe(2);
   });
 
   test('logistic', () => {
@@ -129,7 +129,7 @@ describe('the formulas that the kernel repeats', () => {
     });
     expect([...pairsOf(objective, scores)]).toEqual(expected);
     expect([...objective.derivatives.formula.weights]).toEqual(combined);
-    expect(losses.logistic().bind(flags).derivatives.formula).toBeUndefined();
+    expect(losses.logistic().bind(flags).derivatives.formula.targetCount).toBe(2);
   });
 
   test('softmax', () => {

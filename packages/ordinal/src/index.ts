@@ -1,1 +1,2 @@
-export {};
+export { OrdinalModel, ordinalCodec } from './model.js';
+export { ordinal } from './ordinal.js';

@@ -1,6 +1,12 @@
+import {
+  jointQuantileCodec,
+  multivariate,
+  sketchBoost,
+  varyingCoefficientCodec,
+} from '@coppice/multioutput';
 import type { Family } from './family.js';
 
 export const multioutputFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [sketchBoost, multivariate],
+  codecs: (compile) => [jointQuantileCodec(compile), varyingCoefficientCodec(compile)],
 };

@@ -1,6 +1,7 @@
+import { ordinal, ordinalCodec } from '@coppice/ordinal';
 import type { Family } from './family.js';
 
 export const ordinalFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [ordinal],
+  codecs: (compile) => [ordinalCodec(compile)],
 };

@@ -3,8 +3,13 @@ import {
   BinnedTables,
   computeDerivatives,
   drawRows,
+  linkScores,
   measureImportance,
+  multiplyByGram,
+  sumByGroup,
   sumChances,
+  sumGradientSquares,
+  sumOverOutputs,
 } from '@coppice/core-histogram';
 import { expect, test } from 'vitest';
 import { seeded } from '../../../../test/support/random.js';
@@ -12,6 +17,36 @@ import { matrixArguments, treeArguments } from '../../src/kernel.js';
 import { addon, makeProblem, toMatrix, withKernel } from './support.js';
 
 const ROW_COUNT = 60;
+
+function* useManyOutputs(binned, rows, leafOfRow) {
+  const { kernel } = binned;
+  const ones = (count) => new Float64Array(count).fill(1);
+  const scores = ones(2 * ROW_COUNT).map((_, cell) => Math.sin(cell));
+  const [targets, weights] = [scores.map((score) => +(score > 0.5)), ones(ROW_COUNT)];
+  const formula = { name: 'logistic', targets, targetCount: 2, weights };
+  const source = { rowCount: ROW_COUNT, scores, formula };
+  const pairs = ones(4 * ROW_COUNT);
+  yield* computeDerivatives(kernel, formula, scores, pairs);
+  yield* sumGradientSquares(kernel, { rowCount: ROW_COUNT, scores, pairs });
+  yield* multiplyByGram(
+    kernel,
+    { ...source, formula: { name: 'softmax', targets: weights } },
+    ones(4),
+  );
+  yield* sumOverOutputs(kernel, source, ones(2 * ROW_COUNT));
+  yield* linkScores(kernel, 'softmax', 2, scores, scores.slice());
+  for (const channels of [
+    { kind: 'scaled', scales: ones(2), usesHessians: true, penalties: ones(2), weights },
+    { kind: 'projected', directions: ones(2), penalties: ones(1) },
+    { kind: 'moments', regressors: scores, penalty: 1 },
+    { kind: 'coupled', offsetSums: ones(4).fill(40), mixesBounds: true, penalty: 1 },
+  ]) {
+    const growth = { rows, settings: { maxLeaves: 4 }, draw: {}, leafOfRow };
+    yield* binned.growOnChannels(source, channels, growth);
+  }
+  yield* sumByGroup(kernel, source, leafOfRow, 8, true);
+  yield* binned.addTrees(scores, [{ leafValues: ones(16) }], 1, leafOfRow);
+}
 
 function* useEveryOperation(kernel, layout) {
   const linear =
@@ -62,6 +97,8 @@ function* useEveryOperation(kernel, layout) {
   );
   yield* binned.route(1, tree, leaves);
   yield* binned.addTrees(scores, [tree], 1, leaves);
+
+  if (!linear) yield* useManyOutputs(binned, rows, leaves);
 
   const packed = packTrees([tree, tree]);
   const leafArrays = [packed.leafWidths, packed.outputs, packed.leafValues];

@@ -14,7 +14,7 @@ const ARRAY_TYPES = [Uint8Array, Int32Array, Uint32Array, Float32Array, Float64A
 
 /** The byte offsets of the fields of the kernel's `Argument`, and its size. */
 const ARGUMENT = { type: 0, isWritten: 4, number: 8, data: 16, length: 20, size: 24 };
-const MOST_ARGUMENTS = 32;
+const MOST_ARGUMENTS = 40;
 const LARGEST_WORKSPACE = 0x7fffffff;
 const ALIGNMENT = 16;
 
