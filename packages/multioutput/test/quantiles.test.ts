@@ -36,7 +36,7 @@ function funnel(rowCount, seed) {
 const pinball = (level, residual) => (level - (residual < 0)) * residual;
 
 describe('the quantile losses', () => {
-  const residuals = [-1.5, -0.4, 0, 0.3, 0.9, 1.2];
+  const residuals = [-0.7, -0.4, 0, 0.3, 0.9, 1.2];
 
   test('smoothed has the derivatives of its formula, and no slope at a residual of 0', () => {
     const width = mean(residuals.map(Math.abs));

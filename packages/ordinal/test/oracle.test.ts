@@ -61,6 +61,7 @@ function quadratic({ scores, thresholds }, groups, trueBound = false) {
       });
     }
   }
+  if (groups.flat().length === 0) return { gradient, hessian };
   const step = solveDense(hessian, gradient).map((value) => -value);
   return { gradient, hessian, step, score: -dot(gradient, step) };
 }

@@ -16,6 +16,8 @@ enum class ValueType : uint32_t { kAbsent, kNumber, kUint8, kInt32, kUint32, kFl
 // The codes of CoppiceError that the kernel gives.
 enum class Status : uint32_t { kOk, kInvalidData, kDiverged, kAborted, kOutOfMemory };
 
+inline constexpr size_t kMostArguments = 40;
+
 struct Argument {
   ValueType type = ValueType::kAbsent;
   // Set by the kernel for an array that it may have changed.

@@ -10,7 +10,6 @@
 namespace coppice {
 namespace {
 
-constexpr size_t kMostArguments = 40;
 // Marks the externals that this addon made, so that no other object is ever taken for one.
 // Its own address tells it from the tag of another kernel's addon.
 const napi_type_tag kHandleTag = {0x636f707069636531, reinterpret_cast<uintptr_t>(&kHandleTag)};

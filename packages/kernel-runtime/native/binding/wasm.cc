@@ -27,7 +27,7 @@ static_assert(sizeof(Argument) == 24 && offsetof(Argument, type) == 0 &&
 
 struct Instance {
   Session session{1, InstructionSet::kPortable};
-  std::array<Argument, 32> arguments;
+  std::array<Argument, kMostArguments> arguments;
   Buffer<char> workspace;
   std::optional<Call> call;
 };

@@ -97,7 +97,7 @@ export const MULTIVARIATE_OPTIONS = {
   ]),
   quantileWidth: numberOption(
     "The width of the smoothed loss, as a share of its output's mean absolute residual.",
-    0.2,
+    0.02,
     { above: 0 },
   ),
   refit: booleanOption("Sets each leaf to the quantiles of its rows' residuals.", true),

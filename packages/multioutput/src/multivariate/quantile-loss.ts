@@ -33,19 +33,23 @@ interface Spread {
   above: number;
 }
 
-/** Far from its quantile the smoothed loss is flat. A step is kept within this many widths. */
-const MOST_WIDTHS = 20;
+/** Far from its quantile the smoothed loss is flat. A step is kept within so many mean residuals. */
+const MOST_RESIDUALS = 4;
 /** The paper's k over the number of rows. Steps are inversely proportional to it. */
 const CURVATURE_SHARE = 1 / 4;
 
-/** F = σ(ε / width - logit τ), g = 1 - τ - F and h = F (1 - F), with g times the width. */
-function smoothed(level: number, width: number): Derive {
+/** F = σ(ε / width - logit τ), g = 1 - τ - F and h = F (1 - F) / width. */
+function smoothed(level: number, widthShare: number, { below, above }: Spread): Derive {
+  const scale = below + above;
   const logit = log(level / (1 - level));
   return (residual, pairs, slot) => {
-    const chance = sigmoid((width > 0 ? residual / width : 0) - logit);
+    const chance = sigmoid((scale > 0 ? residual / (widthShare * scale) : 0) - logit);
     const slope = 1 - level - chance;
-    pairs[slot] = width * slope;
-    pairs[slot + 1] = Math.max(chance * (1 - chance), Math.abs(slope) / MOST_WIDTHS);
+    pairs[slot] = scale * slope;
+    pairs[slot + 1] = Math.max(
+      (chance * (1 - chance)) / widthShare,
+      Math.abs(slope) / MOST_RESIDUALS,
+    );
   };
 }
 
@@ -97,9 +101,7 @@ function bindQuantiles(targets: Targets, options: QuantileLossOptions, metric: M
       const spread = measureSpread(residuals, weights);
       const level = levels[output % levels.length];
       const derive =
-        kind === 'smoothed'
-          ? smoothed(level, width * (spread.below + spread.above))
-          : linearQuadratic(level, spread);
+        kind === 'smoothed' ? smoothed(level, width, spread) : linearQuadratic(level, spread);
       yield* inBlocks(rowCount, (from, to) => {
         for (let row = from; row < to; row++) {
           const slot = 2 * (output * rowCount + row);
