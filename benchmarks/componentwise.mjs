@@ -1,8 +1,8 @@
 // Componentwise boosting against the figures of Schalk, Bischl and Rügamer.
 //
-//   node --expose-gc benchmarks/componentwise.mjs [--full] [speed] [scaling] [effects] [table3] [table6]
+//   node --expose-gc benchmarks/componentwise.mjs [--full] [--set NAME] [speed] [scaling] [effects] [table3] [table6]
 //
-// Table 3 runs on the first two of its five folds, and on all of them with --full.
+// Of five folds, table 3 runs on the first and table 6 on the first two; with --full, on all.
 
 import { parseArgs } from 'node:util';
 import { componentwise } from '@coppice/additive';
@@ -14,11 +14,12 @@ import { seeded } from './support/random.mjs';
 import { cpuTimed, median, printHead, printRow, short, timed } from './support/report.mjs';
 
 const { values: flags, positionals } = parseArgs({
-  options: { full: { type: 'boolean' } },
+  options: { full: { type: 'boolean' }, set: { type: 'string' } },
   allowPositionals: true,
 });
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+const cube = (value) => value * value * value;
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 function deviation(values) {
@@ -39,7 +40,7 @@ function randomEffect({ uniform, normal }) {
   const [low, width] = times(2, () => 100 * uniform());
   const coefficients = times(10, () => 3 * normal());
   const bell = (distance) =>
-    (Math.max(2 - distance, 0) ** 3 - 4 * Math.max(1 - distance, 0) ** 3) / 6;
+    distance < 2 ? (cube(2 - distance) - 4 * cube(Math.max(1 - distance, 0))) / 6 : 0;
   const at = (x) =>
     coefficients.reduce(
       (sum, value, index) => sum + value * bell(Math.abs((7 * (x - low)) / width + 1 - index)),
@@ -93,6 +94,8 @@ async function readAdult() {
 }
 
 const SETS = { adult: readAdult, spambase: () => readSet('spambase.csv.gz', { target: 'class' }) };
+
+const setNames = Object.keys(SETS).filter((name) => name === (flags.set ?? name));
 
 async function medianSeconds(options, data) {
   const seconds = [];
@@ -177,8 +180,8 @@ const foldsOf = async (name) => crossValidationFolds(await SETS[name](), 5, { is
 
 async function table3() {
   printHead(['Table 3', 'Method', 'Rounds', 'CPU seconds', 'Speed-up', 'AUC', 'AUC change']);
-  for (const name of Object.keys(SETS)) {
-    const folds = (await foldsOf(name)).slice(0, flags.full ? 5 : 2);
+  for (const name of setNames) {
+    const folds = (await foldsOf(name)).slice(0, flags.full ? 5 : 1);
     // The authors' rate of 0.1 is on a gradient twice the usual one.
     const stopping = { rounds: 5000, earlyStopping: 10, learningRate: 0.2 };
     let baseline;
@@ -207,8 +210,8 @@ async function table3() {
 
 async function table6() {
   printHead(['Table 6', 'Optimizer', 'AUC', 'Rounds', 'CPU seconds']);
-  for (const name of Object.keys(SETS)) {
-    const folds = await foldsOf(name);
+  for (const name of setNames) {
+    const folds = (await foldsOf(name)).slice(0, flags.full ? 5 : 2);
     for (const optimizer of ['plain', 'accelerated', 'hybrid']) {
       const { auc, spread, rounds, seconds } = crossValidate(folds, (rows) =>
         fit({ optimizer }, rows),
