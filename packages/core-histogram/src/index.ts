@@ -16,3 +16,4 @@ export {
 } from './output-passes.js';
 export * from './row-passes.js';
 export { backendInfo } from './select-backend.js';
+export * from './slot-histograms.js';

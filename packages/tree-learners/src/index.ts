@@ -9,7 +9,7 @@ export {
 export { cart, pruningPath } from './cart/cart.js';
 export { Entries } from './cart/entries.js';
 export type { PruningPath } from './cart/pruning.js';
-export { randomForest } from './cart/random-forest.js';
+export { divideLeaves, randomForest } from './cart/random-forest.js';
 export { type RankedColumn, rankCells } from './cart/ranked-table.js';
 export { type Hook, ROOT, type SplitRule, TreeBuilder } from './cart/tree-builder.js';
 export { leafOf } from './cart/walk.js';

@@ -12,6 +12,7 @@
 #include "channels/channel_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
+#include "slots/slot_table.h"
 
 namespace coppice {
 
@@ -58,6 +59,12 @@ class Session {
   void addLeafVectors(Call& call);
   void linkScores(Call& call);
 
+  // slots/slot_calls.cc
+  void beginSlots(Call& call);
+  void setSlotColumn(Call& call);
+  void setSlotChannels(Call& call);
+  void sumSlots(Call& call);
+
   // predict_calls.cc
   void loadForest(Call& call);
   void scoreRow(Call& call);
@@ -76,6 +83,8 @@ class Session {
   std::optional<GrowthTeam> team_;
   ChannelTable channels_;
   std::optional<ChannelGrower> channelGrower_;
+
+  std::optional<SlotTable> slotTable_;
 
   size_t featureCount_ = 0;
   size_t outputCount_ = 0;

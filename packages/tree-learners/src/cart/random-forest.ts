@@ -66,7 +66,7 @@ function castVotes(tree: Tree, table: Matrix, vote: RunningVote, counts?: Uint32
 }
 
 /** Divides the leaves in place. Shares are rounded down, so that no probability sums to over 1. */
-function divideLeaves({ leafValues }: Tree, treeCount: number, task: Task): void {
+export function divideLeaves({ leafValues }: Tree, treeCount: number, task: Task): void {
   for (let index = 0; index < leafValues.length; index++) {
     const part = leafValues[index] / treeCount;
     leafValues[index] = task === 'regression' ? part : Math.floor(part * SHARE_GRID) / SHARE_GRID;
