@@ -26,6 +26,9 @@ importers:
       fast-check:
         specifier: 4.11.1
         version: 4.11.1
+      highs:
+        specifier: 1.15.4
+        version: 1.15.4
       playwright-core:
         specifier: 1.64.1
         version: 1.64.1
@@ -520,6 +523,10 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/selection:
     dependencies:
@@ -1598,6 +1605,10 @@ packages:
 
   highlight.js@10.7.3:
     resolution: {integrity: sha512-tzcUFauisWKNHaRkN4Wjl/ZA07gENAjFl3J/c480dprkGTg5EQstgaNFqBfUqCq54kZRIEcreTsAgF/m2quD7A==}
+
+  highs@1.15.4:
+    resolution: {integrity: sha512-vsC03XHDqWAVrEFUt22h8e4CDDMb+LAFa0bycjPUq2kadRigK5pNLVIlwspKvMxxVtrr4NAucZHP/CAgigxiDQ==}
+    engines: {node: '>=18'}
 
   human-id@4.2.2:
     resolution: {integrity: sha512-Z+8unD6em/MJwyrkWQ2M3wygRGI1+MztbutiNwk1DCuEPXOZRWGjtcMPZYP1exY9iNZMhd7ZOSMQSo9WYtiQRw==}
@@ -3156,6 +3167,8 @@ snapshots:
   has-flag@4.0.0: {}
 
   highlight.js@10.7.3: {}
+
+  highs@1.15.4: {}
 
   human-id@4.2.2: {}
 

@@ -59,6 +59,20 @@ export interface EvaluateFlags extends ScoringFlags, RoleFlags {
   readonly json?: boolean;
 }
 
+/** The flags of `coppice verify`. */
+export interface VerifyFlags extends ScoringFlags, RoleFlags {
+  readonly epsilon?: number;
+  readonly relative?: boolean;
+  readonly threat?: string;
+  readonly movingClasses?: readonly string[];
+  readonly rangesFrom?: string;
+  readonly budget?: number;
+  readonly tolerance?: number;
+  readonly smallest?: boolean;
+  readonly witnesses?: string;
+  readonly json?: boolean;
+}
+
 /** The flags of `coppice methods`. */
 export interface MethodsFlags extends PluginFlags {
   readonly json?: boolean;

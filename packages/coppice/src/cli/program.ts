@@ -9,6 +9,7 @@ import {
   addScoringFlags,
   collect,
   DATA_HELP,
+  numberFromZero,
   wholeNumber,
 } from './shared-flags.js';
 
@@ -53,6 +54,29 @@ function defineEvaluate(program: Command): Command {
   return addScoringFlags(addRoleFlags(command));
 }
 
+function defineVerify(program: Command): Command {
+  const command = program
+    .command('verify')
+    .description("prove or break a tree ensemble's predictions under shifted features")
+    .option('--epsilon <e>', 'how far each numeric column may move, in its units', numberFromZero)
+    .option('--relative', 'limits are shares of the training range of each column')
+    .option('--ranges-from <file>', 'the training rows, if the model does not keep their ranges')
+    .option('--threat <json>', 'limits by column, such as {"age":"fixed","amount":[0,50]}')
+    .option('--moving-classes <label,...>', 'the classes whose rows may be changed', collect)
+    .option('--budget <n>', 'the most nodes to visit for a row (default: 50000000)', wholeNumber(0))
+    .option(
+      '--tolerance <w>',
+      'safe error, as a share of the target range (default: 0.2)',
+      numberFromZero,
+    )
+    .option('--smallest', "also find each row's smallest change of class")
+    .option('--witnesses <file>', 'where to write the rows that break the model, as CSV')
+    .option('--json', 'one flat object, at full precision')
+    .option('--target <col>', 'the column of true values', collect)
+    .option('--weight <col>', 'the column of row weights');
+  return addScoringFlags(command);
+}
+
 function defineMethods(program: Command): Command {
   const command = program
     .command('methods')
@@ -87,6 +111,9 @@ export function createProgram(signal: AbortSignal): Command {
   });
   defineEvaluate(program).action(async (model, data, flags) => {
     await (await import('./commands/evaluate.js')).evaluateFile(model, data, flags, signal);
+  });
+  defineVerify(program).action(async (model, data, flags) => {
+    await (await import('./commands/verify.js')).verifyFile(model, data, flags, signal);
   });
   defineMethods(program).action(async (name, flags) => {
     await (await import('./commands/methods.js')).listMethods(name, flags);

@@ -16,6 +16,12 @@ export function wholeNumber(min?: number): (text: string) => number {
   };
 }
 
+export function numberFromZero(text: string): number {
+  const value = text.trim() === '' ? Number.NaN : Number(text);
+  if (Number.isFinite(value) && value >= 0) return value;
+  throw new InvalidArgumentError('It must be a number that is at least 0.');
+}
+
 export function addPluginFlag(command: Command): Command {
   const help = 'a file or package with more methods or codecs (repeatable)';
   return command.option('--plugin <module>', help, collect);

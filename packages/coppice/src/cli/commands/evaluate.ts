@@ -9,7 +9,8 @@ import { print } from '../output.js';
 import { checkBaseScore, openScoringModel, predictOptions } from '../scoring.js';
 import { alignColumns, roundNumber, sayNotes } from '../terminal.js';
 
-function checkRoles(model: Model, data: FileDataset): void {
+/** Refuses a file that lacks the targets, queries or base scores to measure a model by. */
+export function checkRoles(model: Model, data: FileDataset): void {
   if (data.targets.length === 0 && model.task !== 'clustering') {
     const names = describeList(model.schema.targets.map((target) => target.name));
     throw new CoppiceError(

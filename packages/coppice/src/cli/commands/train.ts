@@ -25,6 +25,8 @@ import { parseSettings } from '../settings.js';
 import { roundNumber, say, sayNotes, showStatus } from '../terminal.js';
 
 const CHECKPOINT_EVERY = 10;
+/** A setting with an entry for each column is shown only in part. */
+const LONG_TEXT = /^(.{120}).{2,}$/su;
 
 type Continuation = Pick<FitOptions, 'from' | 'checkpoint' | 'resume'>;
 
@@ -151,9 +153,9 @@ function formatHistory({ history }: Model): string {
 }
 
 function sayValues(title: string, values: Readonly<Record<string, unknown>>): void {
-  const pairs = Object.entries(values).map(
-    ([name, value]) => `${name}=${typeof value === 'number' ? roundNumber(value) : value}`,
-  );
+  const show = (value: unknown) =>
+    typeof value === 'number' ? roundNumber(value) : String(value).replace(LONG_TEXT, '$1…');
+  const pairs = Object.entries(values).map(([name, value]) => `${name}=${show(value)}`);
   if (pairs.length > 0) say(`${title}: ${pairs.join(' ')}`);
 }
 
