@@ -3,15 +3,16 @@
 // Usage: node benchmarks/kernel-ridge.mjs [paper | speed | growth]... [--full]
 import { execFileSync } from 'node:child_process';
 import { kernelRidge } from '@coppice/kernel-boost';
-import { mse } from '@coppice/losses';
+import { evaluate } from '@coppice/losses';
 import { readSet, splitRows } from './support/data.mjs';
 import { median, printHead, printRow, short, timed } from './support/report.mjs';
 import { smoothTable } from './support/smooth-table.mjs';
 
 const isFull = process.argv.includes('--full');
-const RIDGES = [1e-6, 1e-5, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.3, 1];
+const RIDGES = [1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 10, 100, 1000];
 const GRIDS = {
-  linear: [{}],
+  // The paper's linear figures need an intercept, which centring both sides amounts to.
+  linear: [{ scaling: 'standard', centerTarget: true }],
   gaussian: [0.18, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4].map((range) => ({ range })),
   gmm: [{}],
   pgmm: [0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5].map((kernelPower) => ({
@@ -21,7 +22,8 @@ const GRIDS = {
 
 async function cpuSplit() {
   const read = (side) => readSet(`cpu_act_scaled.${side}.csv.gz`, { target: 'usr' });
-  return { train: await read('train'), test: await read('test') };
+  // The authors have scaled both halves together.
+  return { train: await read('train'), test: await read('test'), scaling: 'none' };
 }
 
 /** The least value of a function on a grid: all of it, or else walking downhill from the middle. */
@@ -54,17 +56,22 @@ function leastOnGrid(sizes, valueAt) {
 }
 
 /** As in the paper: the least test error over the settings. */
-function leastError({ train, test }, kernel, seconds) {
+function leastError({ train, test, scaling = 'unit' }, kernel, seconds) {
   const shapes = GRIDS[kernel];
-  const targets = { rowCount: test.rowCount, names: ['y'], values: test.targets[0].values };
   return leastOnGrid([shapes.length, RIDGES.length], (shape, ridge) => {
-    const options = { ...shapes[shape], kernel, ridge: RIDGES[ridge] };
+    const options = {
+      scaling,
+      centerTarget: false,
+      ...shapes[shape],
+      kernel,
+      ridge: RIDGES[ridge],
+    };
     const start = performance.now();
-    const model = kernelRidge({ ...options, scaling: 'unit', centerTarget: false }).fitSync(train, {
+    const model = kernelRidge(options).fitSync(train, {
       threads: 1,
     });
     seconds.push((performance.now() - start) / 1000);
-    return mse().evaluate(model.predictRaw(test, { threads: 1 }), targets);
+    return evaluate(model, test).rmse ** 2;
   });
 }
 

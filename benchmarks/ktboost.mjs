@@ -14,7 +14,7 @@ import { smoothTable } from './support/smooth-table.mjs';
 
 const isFull = process.argv.includes('--full');
 const SPLIT_COUNT = 10;
-const RUN_COUNT = isFull ? 1000 : 16;
+const RUN_COUNT = isFull ? 1000 : 8;
 const RATES = isFull ? [1, 0.1, 0.01, 0.001] : [1, 0.1];
 // The paper's trees have exact cuts, no penalty and no least leaf.
 const PLAIN_TREES = { maxBins: 2000, l2: 0, minLeafRows: 1 };

@@ -5,7 +5,13 @@ import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { PLATFORMS } from '../../scripts/native/platforms.mjs';
 import { ROOT } from '../support/needs.js';
-import { expectCommand, expectFits, expectTypes, newProject } from './support.js';
+import {
+  expectCommand,
+  expectFits,
+  expectKernelRidge,
+  expectTypes,
+  newProject,
+} from './support.js';
 
 describe('npm install git+file://', () => {
   const project = newProject();
@@ -23,6 +29,8 @@ describe('npm install git+file://', () => {
     const script = "console.log(require('coppice').backendInfo('wasm').name)";
     expect((await project.shell('node', '-e', script)).stdout).toBe('wasm\n');
   });
+
+  test.each(['native', 'wasm'])('gives linalg on %s', (name) => expectKernelRidge(project, name));
 
   test('gives the types', () => expectTypes(project));
 

@@ -77,6 +77,17 @@ export async function expectFits(project, backend) {
   return warnings;
 }
 
+/** The second kernel has a binary of its own, and a forced back end never falls back. */
+export async function expectKernelRidge(project, backend) {
+  const script = `
+    const { dataset, kernelRidge } = require('coppice');
+    const data = dataset({ x: [1, 2, 3, 4] }, { target: [2, 4, 6, 8] });
+    const model = kernelRidge({ ridge: 0 }).fitSync(data, { backend: '${backend}' });
+    console.log(model.predict(data).map(Math.round).join());
+  `;
+  expect((await project.shell('node', '-e', script)).stdout).toBe('2,4,6,8\n');
+}
+
 /** Compiles a use of the API as ESM and as CommonJS. A misuse must fail, so `any` cannot pass. */
 export async function expectTypes(project) {
   const source = `

@@ -8,6 +8,7 @@ import { node, scratchFolder, TSC } from '../support/project.js';
 import {
   expectCommand,
   expectFits,
+  expectKernelRidge,
   expectTypes,
   newProject,
   pathOfOnly,
@@ -54,6 +55,8 @@ describe('with no scripts and no compiler', () => {
     expect((await project.shell('/bin/sh', '-c', limited, script)).stdout).toBe('OUT_OF_MEMORY\n');
   });
 
+  test('the prebuilt addon of linalg loads', () => expectKernelRidge(project, 'native'));
+
   test('the types resolve', () => expectTypes(project));
 
   test('the command trains', () => expectCommand(project, '--set=rounds=50'));
@@ -96,6 +99,8 @@ describe('without optional dependencies', () => {
       expect(warning).toMatch(/runs on WebAssembly.*optional dependencies/);
     }
   });
+
+  test('linalg has its WebAssembly too', () => expectKernelRidge(project, 'wasm'));
 });
 
 describe('core and serialization alone', () => {

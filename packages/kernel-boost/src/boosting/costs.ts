@@ -7,16 +7,18 @@ import type { LearnerSettings } from './options.js';
 /** An exact fit of this many rows takes 64 MB. */
 const MOST_EXACT_ROWS = 2000;
 const USUAL_LANDMARKS = 1000;
-const FEWEST_LANDMARKS = 100;
-/** The most rows times landmarks that are taken unasked: 800 MB, and in a search 32 MB. */
+const FEWEST_LANDMARKS = 128;
+/** The most rows times landmarks that are taken unasked: 800 MB, and in a search 16 MB. */
 const MOST_CELLS = 1e8;
-const MOST_SEARCHED_CELLS = 4e6;
+const MOST_SEARCHED_CELLS = 2e6;
+/** A table with more columns gets fewer landmarks in proportion. */
+const WIDE_COLUMNS = 500;
 /** Multiplications for each round up to which Newton steps are solved exactly unasked. */
 const CHEAP_FACTORING = 3e6;
 const USUAL_SOLVER_STEPS = 3;
 /** Rough nanoseconds: of a multiplication in a blocked product, of reading a cell, and for each score. */
 const PRODUCT_COST = 0.04;
-const READING_COST = 0.2;
+const READING_COST = 0.35;
 const SCORE_COST = 15;
 /** The work before the first round counts as spread over this many. */
 const TYPICAL_ROUNDS = 200;
@@ -26,11 +28,18 @@ function hasFixedHessians({ link }: BoostingTables): boolean {
   return link === 'identity';
 }
 
-function usualSupportCount(tables: BoostingTables, settings: LearnerSettings): number {
+function usualSupportCount(
+  tables: BoostingTables,
+  settings: LearnerSettings,
+  width: number,
+): number {
   const { rowCount } = tables.train;
   const passes = hasFixedHessians(tables) ? 1 : USUAL_SOLVER_STEPS * Math.sqrt(tables.outputCount);
   const cells = settings.isSearched ? MOST_SEARCHED_CELLS / passes : MOST_CELLS;
-  const affordable = Math.max(Math.floor(cells / rowCount), FEWEST_LANDMARKS);
+  const affordable = Math.max(
+    Math.floor(cells / rowCount / Math.max(width / WIDE_COLUMNS, 1)),
+    FEWEST_LANDMARKS,
+  );
   const isSmall = rowCount <= MOST_EXACT_ROWS && settings.solver === 'auto';
   return Math.min(affordable, isSmall ? rowCount : USUAL_LANDMARKS);
 }
@@ -46,7 +55,7 @@ export function planFit(tables: BoostingTables, settings: LearnerSettings, width
   const { train, validation, outputCount, compute } = tables;
   const { rowCount } = train;
   const allRows = rowCount + (validation?.rowCount ?? 0);
-  const size = chooseSize(settings, rowCount, usualSupportCount(tables, settings));
+  const size = chooseSize(settings, rowCount, usualSupportCount(tables, settings, width));
   const countNumbers = ({ isExact, supportCount }: Size) =>
     supportCount * (allRows + (isExact ? 1 : 3) * supportCount) + 2 * allRows * width;
   checkMemory(size, countNumbers, settings, compute);

@@ -83,7 +83,9 @@ export function minMaxSimilarity(first: Float64Array, second: Float64Array): num
 }
 
 export function largestMagnitude(values: Float64Array): number {
-  return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
+  let largest = 0;
+  for (let at = 0; at < values.length; at++) largest = Math.max(largest, Math.abs(values[at]));
+  return largest;
 }
 
 /** sign(x) |x / unit|^power. A common unit cancels in the pGMM kernel, and keeps the powers in range. */

@@ -12,6 +12,8 @@ import { checkMemory, chooseSize, type Size } from '../solving/size.js';
 const MOST_EXACT_ROWS = 6000;
 /** Rows times landmarks squared: a few seconds of work. */
 const NYSTROM_WORK = 1e11;
+/** Rows times landmarks times columns, which bounds the landmarks of a wide table. */
+const COMPARING_WORK = 5e10;
 const FEWEST_LANDMARKS = 250;
 const MOST_LANDMARKS = 2000;
 /** A Nyström fit takes its rows in blocks of this many, so its memory does not grow with them. */
@@ -22,10 +24,11 @@ export interface RidgeSettings extends KernelSettings {
   readonly centerTarget: boolean;
 }
 
-function sizeFor(settings: KernelSettings, rowCount: number): Size {
-  const affordable = Math.floor(Math.sqrt(NYSTROM_WORK / rowCount));
+function sizeFor(settings: KernelSettings, rowCount: number, width: number): Size {
+  const comparable = COMPARING_WORK / (rowCount * width);
+  const affordable = Math.floor(Math.min(Math.sqrt(NYSTROM_WORK / rowCount), comparable));
   const landmarks = Math.min(Math.max(affordable, FEWEST_LANDMARKS), MOST_LANDMARKS);
-  const isSmall = rowCount <= MOST_EXACT_ROWS && settings.solver === 'auto';
+  const isSmall = rowCount <= Math.min(MOST_EXACT_ROWS, comparable) && settings.solver === 'auto';
   return chooseSize(settings, rowCount, isSmall ? rowCount : landmarks);
 }
 
@@ -43,7 +46,7 @@ export function* preparePoints(
     const matrices = count * (size.isExact ? count : 2 * count + Math.min(rowCount, BLOCK_ROWS));
     return matrices + (rowCount + 2 * count) * pointMaker.width + extraNumbers(size);
   };
-  checkMemory(sizeFor(settings, rowCount), countNumbers, settings, compute);
+  checkMemory(sizeFor(settings, rowCount, pointMaker.width), countNumbers, settings, compute);
   return pointMaker;
 }
 
@@ -91,7 +94,8 @@ export function* poseProblem(
   seed: number,
 ): Steps<RidgeProblem> {
   const { rowCount } = points;
-  const basis = yield* Basis.create(workspace, points, settings, sizeFor(settings, rowCount), seed);
+  const size = sizeFor(settings, rowCount, points.columnCount);
+  const basis = yield* Basis.create(workspace, points, settings, size, seed);
   const start = yield* weightedMeans(targets);
   if (!settings.centerTarget) start.fill(0);
 
