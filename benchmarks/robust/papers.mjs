@@ -64,12 +64,13 @@ export async function classifiers({ full, tables = Object.keys(TABULAR).join() }
   for (const name of tables.split(',')) {
     const [epsilon, ...paper] = TABULAR[name];
     const data = await unitSet(name);
-    const folds = (full ? [1, 2, 3, 4, 5] : [1]).flatMap((seed) =>
-      crossValidationFolds(data, 5, { seed, isStratified: true }),
-    );
+    const folds = (full ? [1, 2, 3, 4, 5] : [1])
+      .flatMap((seed) => crossValidationFolds(data, 5, { seed, isStratified: true }))
+      .map(({ train, test }) => ({ train, test: full ? test : thin(test, 300) }));
     Object.entries(CLASSIFIERS).forEach(([method, make], index) => {
       if (paper[index] === undefined && !method.includes('depth')) return;
-      const runs = folds.map((fold) => measure(make(epsilon), fold, { epsilon }));
+      const options = { epsilon, budget: full ? 1e9 : 1e6 };
+      const runs = folds.map((fold) => measure(make(epsilon), fold, options));
       const seconds = short(mean(runs.map((run) => run.seconds)), 2);
       printRow([
         `${name}, ${epsilon}`,
@@ -181,7 +182,7 @@ export async function regressions({ full, tables = Object.keys(REGRESSIONS).join
         plain: [robustGbdt({ ...plain, ...robust, epsilon: 0, minLeafRows: leafSize })],
       };
       Object.entries(candidates).forEach(([kind, learners], index) => {
-        const options = { epsilon, budget: full ? 1e9 : 4e6 };
+        const options = { epsilon, budget: full ? 1e9 : 2e6 };
         const runs = folds.map((fold) => measure(tune(learners, fold), fold, options));
         const ours = ['r2', 'robustR2', 'mad'].map((metric) => showMean(runs, metric)).join(' / ');
         printRow([

@@ -56,11 +56,10 @@ export async function boostingCost({ tables = Object.keys(BOOSTING_TABLES).join(
 /** The set, the radius, and how many test rows to verify. The MILP is what limits the last. */
 const VERIFIED = [
   ['abalone', 0.01, 20],
-  ['abalone', 0.05, 6],
+  ['abalone', 0.05, 4],
   ['wine', 0.02, 10],
-  ['wine', 0.05, 3],
-  ['magic', 0.01, 40],
-  ['spambase', 0.002, 40],
+  ['magic', 0.01, 30],
+  ['spambase', 0.002, 30],
 ];
 
 function compareRow(model, verifier, row, epsilon) {

@@ -225,6 +225,19 @@ describe('robust boosting', () => {
     }
   });
 
+  test('bins chosen from a sample of a long table hold the same rows as exact cuts', () => {
+    for (let seed = 0; seed < 6; seed++) {
+      const random = seeded(seed);
+      const data = dataset(scoredRows(random, 8500), { target: 'score', ignore: ['kind'] });
+      const { x, y } = randomThreat(random);
+      const [exact, binned] = ['exact', 'histogram'].map((form) =>
+        stumpGain(data, { threat: { x, y }, form }),
+      );
+      expect(binned).toBeLessThanOrEqual(exact * (1 + 1e-9));
+      expect(binned).toBeGreaterThanOrEqual(0.9 * exact);
+    }
+  });
+
   test('the best gain never rises with the radius', () => {
     const gains = [0, 0.1, 0.3, 0.6, 3].map((epsilon) =>
       stumpGain(wavesData(200), { epsilon, form: 'exact' }),

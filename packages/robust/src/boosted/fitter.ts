@@ -21,6 +21,7 @@ import { groupRows, leafOf, type TreeStep } from '@coppice/tree-learners';
 import { threatenTable } from '../splits/columns.js';
 import type { SettledThreat } from '../threat/settle.js';
 import { ExactSearch } from './exact.js';
+import { SAMPLED_PER_BIN } from './grid.js';
 import { type GrownTree, RobustGrower } from './grower.js';
 import { HistogramSearch } from './histogram.js';
 import { type SettledOptions, settleOptions, type TreeOptions } from './options.js';
@@ -68,11 +69,13 @@ export class RobustFitter implements StepFitter<TreeStep> {
     const { train, compute } = tables;
     const options = settleOptions(given, train.rowCount);
     const isFixed = findFixedRows(tables, options);
-    const table = yield* threatenTable(train, options);
-    const kernel = options.form === 'histogram' ? Kernel.open(compute) : undefined;
+    const isBinned = options.form === 'histogram';
+    const mostRanked = isBinned ? SAMPLED_PER_BIN * Math.max(options.maxBins, 256) : Infinity;
+    const table = yield* threatenTable(train, options, mostRanked);
+    const kernel = isBinned ? Kernel.open(compute) : undefined;
     try {
       const search = kernel
-        ? yield* HistogramSearch.create(kernel, table, options, isFixed)
+        ? yield* HistogramSearch.create(kernel, train, table, options, isFixed)
         : new ExactSearch(table, options, isFixed);
       const grower = new RobustGrower(search, train.rowCount, isFixed);
       const { levelCost } = search;
@@ -89,10 +92,11 @@ export class RobustFitter implements StepFitter<TreeStep> {
 
   *fit(request: StepRequest): Steps<TreeStep> {
     const { train, outputCount } = this.#tables;
-    const { l2, minGain, minLeafHessian } = this.#options;
+    const { l2, minGain, minLeafHessian, maxDepth, minLeafRows } = this.#options;
     const { hessianScale, rows } = request;
     const settings = {
-      ...this.#options,
+      maxDepth,
+      minLeafRows,
       l2: l2 * hessianScale,
       minGain: minGain * hessianScale,
       minLeafHessian: minLeafHessian * hessianScale,

@@ -4,6 +4,9 @@ import { CoppiceError, inBlocks, type Steps, type Tree } from '@coppice/core';
 import { ROOT, type SplitRule, TreeBuilder } from '@coppice/tree-learners';
 import type { Penalties, RobustGain } from './scorer.js';
 
+/** A larger node keeps its parent's limits on the ratios, as its own would hardly be tighter. */
+const MOST_MEASURED_ROWS = 1024;
+
 /** A node, which owns a stretch of the tree's rows. Rows go to children by their true values. */
 export interface GrowingNode {
   readonly rows: Uint32Array;
@@ -12,7 +15,7 @@ export interface GrowingNode {
   readonly value: number;
   readonly cover: number;
   readonly gradient: number;
-  /** The least and greatest gradient over Hessian among its rows that may move. */
+  /** None of its rows that may move has a gradient over Hessian outside these two. */
   readonly ratios: Float64Array;
   branch?: { readonly split: SplitRule; readonly children: readonly GrowingNode[] };
 }
@@ -75,7 +78,9 @@ export class RobustGrower {
     const pending = [root].filter(maySplit);
     if (pending.length > 0) yield* this.#search.start(pairs, this.#ratios, root);
     for (let node = pending.pop(); node; node = pending.pop()) {
-      measureRatios(node.rows, this.#ratios, node.ratios);
+      if (node === root || node.rows.length <= MOST_MEASURED_ROWS) {
+        measureRatios(node.rows, this.#ratios, node.ratios);
+      }
       const division = yield* this.#search.find(node, settings);
       const children = division ? this.#divide(node, division) : [];
       const open = children.filter(maySplit);
@@ -127,6 +132,7 @@ export class RobustGrower {
     const children = [rows.subarray(0, leftCount), rows.subarray(leftCount)].map((own, side) =>
       makeNode(own, node.depth + 1, values[side], covers[side], gradients[side]),
     );
+    for (const child of children) child.ratios.set(node.ratios);
     const { feature, threshold, missingLeft, levelBits } = split;
     node.branch = { split: { feature, threshold, missingLeft, levelBits, gain }, children };
     return children;

@@ -1,10 +1,12 @@
-import { CoppiceError, type Steps } from '@coppice/core';
+import { CoppiceError, type Dataset, type Steps } from '@coppice/core';
 import { type Kernel, SlotHistograms } from '@coppice/core-histogram';
 import { isLeftOf, WHOLE_EXTENT } from '../splits/cell.js';
+import { visitColumns } from '../splits/cells.js';
 import type { ThreatenedTable } from '../splits/columns.js';
+import { Cuts } from '../splits/cuts.js';
 import { type Found, SplitContest } from '../splits/finder.js';
 import { ROWS } from '../splits/groups.js';
-import { binColumn, type GridColumn, type GridOptions } from './grid.js';
+import { binRanked, binSampled, type GridColumn, type GridOptions } from './grid.js';
 import type { Division, GrowingNode, SplitSearch } from './grower.js';
 import {
   FIXED_GRADIENT,
@@ -19,12 +21,22 @@ import {
 /** Two gigabytes of bins. */
 const MOST_CELLS = 536870912;
 const COLUMNS_BETWEEN_PAUSES = 256;
+const COARSE_STRIDE = 32;
 const ROWS_PER_COPY = 8192;
+
+function thinCuts(cuts = new Cuts(0)): Cuts {
+  const few = new Cuts(Math.ceil(cuts.count / COARSE_STRIDE));
+  for (let cut = COARSE_STRIDE / 2; cut < cuts.count; cut += COARSE_STRIDE) {
+    few.add(cuts.sure[cut], cuts.natural[cut], cuts.possible[cut]);
+  }
+  return few;
+}
 
 /** Searches the thresholds of a grid, on histograms that the kernel sums. */
 export class HistogramSearch implements SplitSearch {
   readonly levelCost: number;
   readonly #columns: readonly GridColumn[];
+  readonly #coarseCuts: readonly Cuts[];
   readonly #kernel: SlotHistograms;
   readonly #isFixed?: Uint8Array;
   readonly #scorer: GainScorer;
@@ -44,6 +56,7 @@ export class HistogramSearch implements SplitSearch {
     const { rowCount, width } = kernel;
     this.levelCost = rowCount * (8 + columns.length / 2) + 10 * kernel.size;
     this.#columns = columns;
+    this.#coarseCuts = columns.map(({ cuts }) => thinCuts(cuts));
     this.#kernel = kernel;
     this.#isFixed = isFixed;
     this.#scorer = new GainScorer(width);
@@ -54,13 +67,16 @@ export class HistogramSearch implements SplitSearch {
 
   static *create(
     kernel: Kernel,
+    data: Dataset,
     table: ThreatenedTable,
     options: GridOptions,
     isFixed?: Uint8Array,
   ) {
     const { rowCount } = table;
     // A column with too few cells besides its zeros can never fill two leaves.
-    const useful = table.columns.filter(({ ranks }) => ranks.length >= options.minLeafRows);
+    const useful = table.columns.filter(
+      ({ rows, ranks }) => !rows || ranks.length >= options.minLeafRows,
+    );
     if (useful.length * rowCount > MOST_CELLS) {
       throw new CoppiceError(
         'OUT_OF_MEMORY',
@@ -69,10 +85,16 @@ export class HistogramSearch implements SplitSearch {
       );
     }
     const columns: GridColumn[] = [];
-    for (const column of useful) {
-      columns.push(binColumn(column, rowCount, options));
+    const byFeature = new Map(useful.map((column) => [column.feature, column]));
+    yield* visitColumns(data, function* (feature, cells) {
+      const column = byFeature.get(feature);
+      if (!column) return;
+      const isSampled = column.rowCount < rowCount;
+      columns.push(
+        isSampled ? yield* binSampled(column, cells, options) : binRanked(column, options),
+      );
       yield;
-    }
+    });
     const binned = columns.map(({ slots, values }) => ({ slots, slotCount: values.length + 2 }));
     const histograms = yield* SlotHistograms.create(kernel, rowCount, binned, isFixed ? 8 : 4);
     return new HistogramSearch(columns, histograms, options, isFixed);
@@ -94,6 +116,7 @@ export class HistogramSearch implements SplitSearch {
     const sums = this.#histograms.get(node) as Float64Array;
     if (columns.length === 0) return undefined;
     this.#scorer.begin(sums, starts[1] - width, node.ratios, penalties);
+    this.#raiseFloor(sums);
     contest.best = undefined;
     for (let from = 0; from < columns.length; from += COLUMNS_BETWEEN_PAUSES) {
       if (from > 0) yield;
@@ -145,6 +168,14 @@ export class HistogramSearch implements SplitSearch {
     const sums = this.#spares.pop() ?? new Float64Array(this.#kernel.size);
     yield* this.#kernel.sum(rows, sums, parent);
     return sums;
+  }
+
+  /** A look at a few cuts of each column spares the full search most of its worst cases. */
+  #raiseFloor(sums: Float64Array): void {
+    this.#coarseCuts.forEach((cuts, index) => {
+      this.#scorer.scan(sums, this.#kernel.starts[index], cuts);
+    });
+    this.#scorer.readmitBest();
   }
 
   #offerColumns(sums: Float64Array, from: number, to: number): void {

@@ -13,6 +13,8 @@ export const FIXED_HESSIAN = 5;
 const LEAST_EXCESS = 1e-20;
 /** A later cut must be better by this share, so that rounding breaks no tie. */
 const LEAST_LEAD = 1 + 1e-10;
+/** So many neighbouring cuts are first judged together. */
+const BLOCK_CUTS = 8;
 /** Levels are ordered as if each had this many more rows of the node's mean. */
 const SMOOTHING_ROWS = 10;
 
@@ -72,6 +74,39 @@ export class GainScorer implements CutScorer {
   }
 
   scan(sums: Float64Array, base: number, cuts: Cuts): number {
+    const { width } = this;
+    const { natural, count } = cuts;
+    let found = -1;
+    for (let from = 0; from < count; from += BLOCK_CUTS) {
+      const to = Math.min(from + BLOCK_CUTS, count);
+      if (this.#isHopeless(sums, base + natural[from] * width, base + natural[to - 1] * width))
+        continue;
+      found = Math.max(found, this.#scanBlock(sums, base, cuts, from, to));
+    }
+    return found;
+  }
+
+  /**
+   * Whether no cut between two slots can beat the floor even when left alone. Between them, the
+   * gradient sum strays by no more than the positive and the negative gradients that lie there.
+   */
+  #isHopeless(sums: Float64Array, first: number, last: number): boolean {
+    if (this.width > FIXED_GRADIENT) return false;
+    const { meanGradient, curvature, floor } = this.#worst;
+    const least = sums[first + HESSIAN] + this.#penalties.l2;
+    const most = sums[last + HESSIAN] + this.#penalties.l2;
+    const highest = sums[last + POSITIVE] + sums[first + NEGATIVE];
+    const lowest = sums[first + POSITIVE] + sums[last + NEGATIVE];
+    const middle = (highest + lowest - meanGradient * (least + most)) / 2;
+    const imbalance =
+      Math.abs(middle) + (highest - lowest + Math.abs(meanGradient) * (most - least)) / 2;
+    const square = imbalance * imbalance;
+    return (
+      square <= floor * least * (curvature - least) && square <= floor * most * (curvature - most)
+    );
+  }
+
+  #scanBlock(sums: Float64Array, base: number, cuts: Cuts, from: number, to: number): number {
     const { width, cutRatios } = this;
     const { l2, minLeafRows, minLeafHessian } = this.#penalties;
     const worst = this.#worst;
@@ -79,13 +114,12 @@ export class GainScorer implements CutScorer {
     const hasFixed = width > FIXED_GRADIENT;
     const mostRows = this.#rowCount - minLeafRows;
     const mostHessian = this.#hessian - minLeafHessian;
-    const { natural: naturalSlots, count } = cuts;
     worst.leastRatio = this.#nodeRatios[0];
     worst.greatestRatio = this.#nodeRatios[1];
     let { floor } = worst;
     let found = -1;
-    for (let cut = 0; cut < count; cut++) {
-      const natural = base + naturalSlots[cut] * width;
+    for (let cut = from; cut < to; cut++) {
+      const natural = base + cuts.natural[cut] * width;
       const fixedGradient = hasFixed ? sums[natural + FIXED_GRADIENT] : 0;
       const fixedHessian = hasFixed ? sums[natural + FIXED_HESSIAN] : 0;
       const gradient = sums[natural + POSITIVE] + sums[natural + NEGATIVE] + fixedGradient;
@@ -119,6 +153,11 @@ export class GainScorer implements CutScorer {
       found = cut;
     }
     return found;
+  }
+
+  /** Lowers the floor to just under the best cut so far, so that a later scan finds it again. */
+  readmitBest(): void {
+    this.#worst.floor /= LEAST_LEAD * LEAST_LEAD;
   }
 
   orderKey(sums: Float64Array, offset: number): number {

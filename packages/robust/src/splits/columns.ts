@@ -1,15 +1,12 @@
-import { type Dataset, inBlocks, type SparseMatrix, type Steps } from '@coppice/core';
+import { type Dataset, type Steps, uniformAt } from '@coppice/core';
 import { Entries, rankCells } from '@coppice/tree-learners';
 import { firstWhere } from '../doubles.js';
 import type { ThreatOptions } from '../threat/options.js';
 import type { Reach } from '../threat/reach.js';
 import { type SettledThreat, type Spread, settleThreat, span } from '../threat/settle.js';
+import { visitColumns } from './cells.js';
 
-/** A column with fewer cells than this share that are not 0 lists only those, in any layout. */
-const LISTED_SHARE = 0.25;
 const TAIL_SHARE = 0.05;
-/** So many columns of a row-major table share a cache line, and are copied out together. */
-const COLUMNS_PER_PASS = 8;
 
 /** One column, with each cell replaced by its rank among the distinct values. */
 export interface Ranks {
@@ -22,6 +19,8 @@ export interface Ranks {
   /** The rows that are not 0, ascending. When absent, `ranks` has all rows. */
   readonly rows: Uint32Array | undefined;
   readonly ranks: Uint32Array;
+  /** Fewer than the table has, if only a sample was ranked. */
+  readonly rowCount: number;
 }
 
 /** A ranked column, and how an adversary can change it. */
@@ -47,7 +46,7 @@ export function valueAt({ values, ranks, rows, zeroRank }: Ranks, row: number): 
 }
 
 /** For each rank, how many rows have a lower one. The last entry is the row count. */
-export function countRanks({ values, ranks, zeroRank }: Ranks, rowCount: number): Uint32Array {
+export function countRanks({ values, ranks, zeroRank, rowCount }: Ranks): Uint32Array {
   const starts = new Uint32Array(values.length + 1);
   for (let cell = 0; cell < ranks.length; cell++) starts[ranks[cell] + 1]++;
   starts[zeroRank + 1] += rowCount - ranks.length;
@@ -55,9 +54,9 @@ export function countRanks({ values, ranks, zeroRank }: Ranks, rowCount: number)
   return starts;
 }
 
-function spreadOf(column: Ranks, rowCount: number): Spread {
+function spreadOf(column: Ranks): Spread {
   const { values } = column;
-  const starts = countRanks(column, rowCount);
+  const starts = countRanks(column);
   const first = starts[values[0] === -Infinity ? 1 : 0];
   const end = starts[values.length - (values[values.length - 2] === Infinity ? 2 : 1)];
   if (end <= first) return { range: 0, middleSpan: 0 };
@@ -70,93 +69,36 @@ function spreadOf(column: Ranks, rowCount: number): Spread {
   };
 }
 
-type CellVisitor = (feature: number, cells: Float64Array) => Steps;
-
-function* visitDense({ features, rowCount }: Dataset, visit: CellVisitor): Steps {
-  const { columnCount, values } = features;
-  const cells = new Float64Array(Math.min(COLUMNS_PER_PASS, columnCount) * rowCount);
-  for (let first = 0; first < columnCount; first += COLUMNS_PER_PASS) {
-    const count = Math.min(COLUMNS_PER_PASS, columnCount - first);
-    const copy = (from: number, to: number) => {
-      for (let row = from; row < to; row++) {
-        for (let index = 0; index < count; index++) {
-          cells[index * rowCount + row] = values[row * columnCount + first + index];
-        }
-      }
-    };
-    yield* inBlocks(rowCount, copy, count);
-    for (let index = 0; index < count; index++) {
-      yield* visit(first + index, cells.subarray(index * rowCount, (index + 1) * rowCount));
-    }
+/** Cells from evenly spread stretches, and the least and greatest finite one. */
+function sampleCells(cells: Float64Array, count: number): Float64Array {
+  const sample = new Float64Array(count);
+  for (let index = 2; index < count; index++) {
+    const place = (index - 2 + uniformAt(0, index)) / (count - 2);
+    sample[index] = cells[Math.floor(place * cells.length)];
   }
+  let least = Infinity;
+  let greatest = -Infinity;
+  for (let row = 0; row < cells.length; row++) {
+    if (cells[row] < least && cells[row] > -Infinity) least = cells[row];
+    if (cells[row] > greatest && cells[row] < Infinity) greatest = cells[row];
+  }
+  sample.set([least, greatest]);
+  return sample;
 }
 
-/** The cells of a sparse table that are not 0, column by column. */
-function* transpose({ rowCount, columnCount, rowStarts, columnIndices, values }: SparseMatrix) {
-  const starts = new Uint32Array(columnCount + 1);
-  yield* inBlocks(values.length, (from, to) => {
-    for (let entry = from; entry < to; entry++) {
-      if (values[entry] !== 0) starts[columnIndices[entry] + 1]++;
-    }
-  });
-  for (let column = 0; column < columnCount; column++) starts[column + 1] += starts[column];
-  const ends = starts.slice();
-  const rows = new Uint32Array(starts[columnCount]);
-  const cells = new Float64Array(rows.length);
-  const copy = (from: number, to: number) => {
-    for (let row = from; row < to; row++) {
-      for (let entry = rowStarts[row]; entry < rowStarts[row + 1]; entry++) {
-        if (values[entry] === 0) continue;
-        const place = ends[columnIndices[entry]]++;
-        rows[place] = row;
-        cells[place] = values[entry];
-      }
-    }
-  };
-  yield* inBlocks(rowCount, copy, values.length / rowCount);
-  return { starts, rows, cells };
-}
-
-/** The rows whose cells are not 0, if they are few enough to list. */
-function listRows(cells: Float64Array): Uint32Array | undefined {
-  let count = 0;
-  for (let row = 0; row < cells.length; row++) count += +(cells[row] !== 0);
-  if (count >= LISTED_SHARE * cells.length) return undefined;
-  const rows = new Uint32Array(count);
-  for (let row = 0, place = 0; place < count; row++) if (cells[row] !== 0) rows[place++] = row;
-  return rows;
-}
-
-function* rankColumns(data: Dataset): Steps<Ranks[]> {
-  const { features, rowCount, schema } = data;
-  const entries = new Entries(rowCount);
+function* rankColumns(data: Dataset, mostRanked: number): Steps<Ranks[]> {
+  const entries = new Entries(data.rowCount);
   const columns: Ranks[] = [];
-  function* rank(feature: number, cells: Float64Array, rows?: Uint32Array): Steps {
+  yield* visitColumns(data, function* (feature, all, rows) {
+    const levelCount = data.schema.features[feature].levels?.length;
+    const isSampled = !rows && levelCount === undefined && all.length > mostRanked;
+    const cells = isSampled ? sampleCells(all, mostRanked) : all;
     const ranks = new Uint32Array(cells.length);
     const { values, zeroRank } = yield* rankCells(cells, ranks, entries);
-    const levelCount = schema.features[feature].levels?.length;
-    columns.push({ feature, levelCount, values, zeroRank, rows, ranks });
+    const rowCount = isSampled ? mostRanked : data.rowCount;
+    columns.push({ feature, levelCount, values, zeroRank, rows, ranks, rowCount });
     yield;
-  }
-  const rankAll: CellVisitor = (feature, cells) => {
-    const rows = listRows(cells);
-    return rank(feature, rows ? new Float64Array(rows).map((row) => cells[row]) : cells, rows);
-  };
-  if (features.layout === 'dense') {
-    yield* visitDense(data, rankAll);
-    return columns;
-  }
-  const { starts, rows, cells } = yield* transpose(features);
-  for (let feature = 0; feature < features.columnCount; feature++) {
-    const [from, to] = [starts[feature], starts[feature + 1]];
-    if (to - from < LISTED_SHARE * rowCount) {
-      yield* rank(feature, cells.subarray(from, to), rows.subarray(from, to));
-      continue;
-    }
-    const all = new Float64Array(rowCount);
-    for (let place = from; place < to; place++) all[rows[place]] = cells[place];
-    yield* rank(feature, all);
-  }
+  });
   return columns;
 }
 
@@ -167,12 +109,17 @@ export interface ThreatenedTable {
   readonly threat: SettledThreat;
 }
 
-export function* threatenTable(data: Dataset, options: ThreatOptions): Steps<ThreatenedTable> {
+/** Of a numeric column with more than `mostRanked` cells to rank, only a sample is ranked. */
+export function* threatenTable(
+  data: Dataset,
+  options: ThreatOptions,
+  mostRanked = Infinity,
+): Steps<ThreatenedTable> {
   const { rowCount, schema } = data;
-  const ranked = yield* rankColumns(data);
+  const ranked = yield* rankColumns(data, mostRanked);
   const spreads: Spread[] = [];
   for (const column of ranked) {
-    spreads.push(spreadOf(column, rowCount));
+    spreads.push(spreadOf(column));
     yield;
   }
   const threat = settleThreat(options, schema.features, spreads);
