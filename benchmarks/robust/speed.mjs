@@ -55,11 +55,12 @@ export async function boostingCost({ tables = Object.keys(BOOSTING_TABLES).join(
 
 /** The set, the radius, and how many test rows to verify. The MILP is what limits the last. */
 const VERIFIED = [
-  ['abalone', 0.01, 20],
-  ['abalone', 0.05, 4],
-  ['wine', 0.02, 10],
-  ['magic', 0.01, 30],
-  ['spambase', 0.002, 30],
+  ['abalone', 0.01, 50],
+  ['abalone', 0.05, 12],
+  ['wine', 0.02, 50],
+  ['wine', 0.05, 12],
+  ['magic', 0.01, 200],
+  ['spambase', 0.002, 200],
 ];
 
 function compareRow(model, verifier, row, epsilon) {

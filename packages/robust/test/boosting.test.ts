@@ -228,7 +228,13 @@ describe('robust boosting', () => {
   test('bins chosen from a sample of a long table hold the same rows as exact cuts', () => {
     for (let seed = 0; seed < 6; seed++) {
       const random = seeded(seed);
-      const data = dataset(scoredRows(random, 8500), { target: 'score', ignore: ['kind'] });
+      const spread = (value) => value && value + random.integer(128) / 256;
+      const rows = scoredRows(random, 8500).map(({ x, y, score }) => ({
+        x: spread(x),
+        y: spread(y),
+        score,
+      }));
+      const data = dataset(rows, { target: 'score' });
       const { x, y } = randomThreat(random);
       const [exact, binned] = ['exact', 'histogram'].map((form) =>
         stumpGain(data, { threat: { x, y }, form }),

@@ -57,7 +57,6 @@ export class RobustGrower {
   readonly #isFixed?: Uint8Array;
   readonly #rows: Uint32Array;
   readonly #spare: Uint32Array;
-  readonly #sides: Uint8Array;
   readonly #ratios: Float64Array;
 
   /** `isFixed` marks the rows that the adversary may not change. */
@@ -66,7 +65,6 @@ export class RobustGrower {
     this.#isFixed = isFixed;
     this.#rows = new Uint32Array(rowCount);
     this.#spare = new Uint32Array(rowCount);
-    this.#sides = new Uint8Array(rowCount);
     this.#ratios = new Float64Array(rowCount);
   }
 
@@ -124,10 +122,7 @@ export class RobustGrower {
 
   #divide(node: GrowingNode, { split, outcome, keys, isLeft }: Division): GrowingNode[] {
     const { rows } = node;
-    const sides = this.#sides;
-    // In a loop of their own, these scattered reads do not wait for one another.
-    for (let index = 0; index < rows.length; index++) sides[index] = isLeft[keys[rows[index]]];
-    const leftCount = partition(rows, sides, this.#spare);
+    const leftCount = partition(rows, keys, isLeft, this.#spare);
     const { values, covers, gradients, gain } = outcome;
     const children = [rows.subarray(0, leftCount), rows.subarray(leftCount)].map((own, side) =>
       makeNode(own, node.depth + 1, values[side], covers[side], gradients[side]),
@@ -151,18 +146,26 @@ function measureRatios(rows: Uint32Array, ratios: Float64Array, extremes: Float6
   extremes[1] = greatest;
 }
 
-/** Moves the rows whose side is 1 to the front, in order, and returns their count. */
-function partition(rows: Uint32Array, sides: Uint8Array, spare: Uint32Array): number {
+/**
+ * Moves the rows that go left to the front, in order, and returns their count. The sides of 32 rows
+ * are gathered as bits first, so that no row waits for the one before it or takes a branch.
+ */
+function partition(rows: Uint32Array, keys: Uint16Array, isLeft: Uint8Array, spare: Uint32Array) {
   let leftCount = 0;
-  // Both sides are written for each row, which is faster than a branch on its side.
-  for (let index = 0; index < rows.length; index++) {
-    const row = rows[index];
-    const side = sides[index];
-    rows[leftCount] = row;
-    spare[index - leftCount] = row;
-    leftCount += side;
+  let rightCount = 0;
+  for (let start = 0; start < rows.length; start += 32) {
+    const size = Math.min(32, rows.length - start);
+    let lefts = 0;
+    for (let bit = 0; bit < size; bit++) lefts |= isLeft[keys[rows[start + bit]]] << bit;
+    const last = start + 31;
+    for (let bits = lefts ^ (-1 >>> (32 - size)); bits !== 0; bits &= (bits - 1) | 0) {
+      spare[rightCount++] = rows[last - Math.clz32(bits & (~bits + 1))];
+    }
+    for (let bits = lefts; bits !== 0; bits &= (bits - 1) | 0) {
+      rows[leftCount++] = rows[last - Math.clz32(bits & (~bits + 1))];
+    }
   }
-  rows.set(spare.subarray(0, rows.length - leftCount), leftCount);
+  rows.set(spare.subarray(0, rightCount), leftCount);
   return leftCount;
 }
 

@@ -8,6 +8,8 @@ import { type Groups, ROWS } from './groups.js';
 
 /** Where levels can change, no order is sure to hold the best split, so few units try all sets. */
 const MOST_UNITS_ENUMERATED = 10;
+/** Up to here, comparing all pairs is faster than a sort. */
+const MOST_UNITS_COMPARED = 48;
 
 /** A categorical column. */
 export interface Categories {
@@ -27,6 +29,22 @@ interface Mover {
 export interface LevelSplit {
   readonly levelBits: Uint32Array;
   readonly missingLeft: boolean;
+}
+
+/** Writes the place of each key in ascending order. Equal keys keep theirs. */
+function placeInOrder(keys: Float64Array, count: number, places: Int32Array): void {
+  if (count > MOST_UNITS_COMPARED) {
+    const units = Array.from({ length: count }, (_, unit) => unit);
+    units.sort((first, second) => keys[first] - keys[second]);
+    for (let place = 0; place < count; place++) places[units[place]] = place;
+    return;
+  }
+  for (let unit = 0; unit < count; unit++) {
+    let place = 0;
+    for (let other = 0; other < unit; other++) place += +(keys[other] <= keys[unit]);
+    for (let other = unit + 1; other < count; other++) place += +(keys[other] < keys[unit]);
+    places[unit] = place;
+  }
 }
 
 /** Searches the categorical columns of one node after another. */
@@ -156,15 +174,10 @@ export class CategoryScan {
   #tryOrder(groups: Groups, order: number): void {
     const keys = this.#keys;
     const count = this.#unitCount;
-    const units: number[] = [];
     for (let unit = 0; unit < count; unit++) {
-      keys[unit] = this.scorer.orderKey(this.#unitSums, unit * this.scorer.width, order);
-      units.push(unit);
+      keys[unit] = this.scorer.orderKey(this.#unitSums, unit * this.scorer.width, order) || 0;
     }
-    units.sort((first, second) =>
-      keys[first] < keys[second] ? -1 : +(keys[first] > keys[second]),
-    );
-    for (let place = 0; place < count; place++) this.#places[units[place]] = place;
+    placeInOrder(keys, count, this.#places);
     this.#scanPlaces(groups, count);
   }
 

@@ -7,6 +7,7 @@ import { type SettledThreat, type Spread, settleThreat, span } from '../threat/s
 import { visitColumns } from './cells.js';
 
 const TAIL_SHARE = 0.05;
+const FEW_VALUES = 512;
 
 /** One column, with each cell replaced by its rank among the distinct values. */
 export interface Ranks {
@@ -89,15 +90,19 @@ function sampleCells(cells: Float64Array, count: number): Float64Array {
 function* rankColumns(data: Dataset, mostRanked: number): Steps<Ranks[]> {
   const entries = new Entries(data.rowCount);
   const columns: Ranks[] = [];
-  yield* visitColumns(data, function* (feature, all, rows) {
+  function* rank(feature: number, cells: Float64Array, rowCount: number, rows?: Uint32Array) {
     const levelCount = data.schema.features[feature].levels?.length;
-    const isSampled = !rows && levelCount === undefined && all.length > mostRanked;
-    const cells = isSampled ? sampleCells(all, mostRanked) : all;
     const ranks = new Uint32Array(cells.length);
     const { values, zeroRank } = yield* rankCells(cells, ranks, entries);
-    const rowCount = isSampled ? mostRanked : data.rowCount;
-    columns.push({ feature, levelCount, values, zeroRank, rows, ranks, rowCount });
     yield;
+    return { feature, levelCount, values, zeroRank, rows, ranks, rowCount };
+  }
+  yield* visitColumns(data, function* (feature, cells, rows) {
+    const isLong = !rows && !data.schema.features[feature].levels && cells.length > mostRanked;
+    const sample = isLong && (yield* rank(feature, sampleCells(cells, mostRanked), mostRanked));
+    // A column of few values is quick to rank whole, and then needs no more bins than it has values.
+    const isVaried = sample && sample.values.length > FEW_VALUES;
+    columns.push(isVaried ? sample : yield* rank(feature, cells, data.rowCount, rows));
   });
   return columns;
 }
