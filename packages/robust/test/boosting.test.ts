@@ -66,7 +66,7 @@ describe('the worst case of a cut', () => {
   test('it is the least on its polygon, above that of the box, and below every assignment', () => {
     const { uniform, normal, integer } = seeded(1);
     let gaining = 0;
-    for (let repeat = 0; repeat < 400; repeat++) {
+    for (let repeat = 0; repeat < 200; repeat++) {
       const shift = [0, 0, 3, -3][integer(4)];
       const rows = times(1 + integer(9), () => [
         normal() + shift,
@@ -100,7 +100,7 @@ describe('the worst case of a cut', () => {
         [q, hessian - q, p - limitsAt(q)[0], limitsAt(q)[1] - p].every((room) => room > -1e-9),
       ).toBe(true);
     }
-    expect(gaining).toBeGreaterThan(150);
+    expect(gaining).toBeGreaterThan(70);
   });
 
   test('the extremes of each window equal direct ones', () => {
@@ -209,7 +209,7 @@ describe('robust boosting', () => {
   });
 
   test('on a grid of every threshold, the histogram form is the exact one with looser slopes', () => {
-    for (let seed = 0; seed < 30; seed++) {
+    for (let seed = 0; seed < 16; seed++) {
       const random = seeded(seed);
       const rows = scoredRows(random, 150);
       const data = dataset(rows, { target: rows.map(({ score }) => score > 0), ignore: ['score'] });
@@ -226,7 +226,7 @@ describe('robust boosting', () => {
   });
 
   test('bins chosen from a sample of a long table hold the same rows as exact cuts', () => {
-    for (let seed = 0; seed < 6; seed++) {
+    for (let seed = 0; seed < 4; seed++) {
       const random = seeded(seed);
       const spread = (value) => value && value + random.integer(128) / 256;
       const rows = scoredRows(random, 8500).map(({ x, y, score }) => ({

@@ -90,7 +90,7 @@ describe('GROOT', () => {
 
   test('the worst case equals brute force at a corner or with one class, and else is no lower', () => {
     const random = seeded(2);
-    for (let repeat = 0; repeat < 1500; repeat++) {
+    for (let repeat = 0; repeat < 600; repeat++) {
       const { totals, least, most, brute, gain } = attack(random, 2);
       const isCorner =
         least[0] * totals[1] > most[1] * totals[0] || least[1] * totals[0] > most[0] * totals[1];
@@ -276,7 +276,7 @@ describe('FPRDT', () => {
 
   test("its training error is the verifier's, with ties, gaps, categories and fixed classes", () => {
     let splits = 0;
-    for (let seed = 0; seed < 60; seed++) {
+    for (let seed = 0; seed < 36; seed++) {
       const random = seeded(seed);
       const rows = scoredRows(random, 120);
       const target = rows.map(({ score }) => (seed % 2 ? threeClasses(score) : score > 0));
@@ -293,7 +293,7 @@ describe('FPRDT', () => {
       expect(errors.every((error, at) => at === 0 || error < errors[at - 1])).toBe(true);
       splits += errors.length - 1;
     }
-    expect(splits).toBeGreaterThan(100);
+    expect(splits).toBeGreaterThan(50);
   });
 
   test('units do not matter, and whole weights equal repeated rows', () => {

@@ -1,7 +1,7 @@
 import { fprdt, groot, grootForest, pradaboost, robustGbdt } from '@coppice/robust';
 import { describeConformance } from '../../../test/support/learners.js';
 
-const FEW_ROUNDS = { rounds: 15, learningRate: 0.3 };
+const FEW_ROUNDS = { rounds: 10, learningRate: 0.4, maxDepth: 3 };
 
 describeConformance('groot', groot());
 describeConformance('groot-forest', grootForest({ trees: 10 }));

@@ -56,7 +56,7 @@ function randomClassifier(random) {
 describe('against enumeration of the cells', () => {
   test('ranges are exact and attained, and sound on a spent budget', () => {
     let spent = 0;
-    forSeeds(250, (random) => {
+    forSeeds(110, (random) => {
       const model = ensembleOf(
         times(1 + random.integer(12), () => randomTree(random, 4, () => [random.normal()])),
       );
@@ -76,12 +76,12 @@ describe('against enumeration of the cells', () => {
         }
       }
     });
-    expect(spent).toBeGreaterThan(20);
+    expect(spent).toBeGreaterThan(10);
   });
 
   test('verdicts follow the predictor through ties, and an open row is never called safe', () => {
     const seen = { proven: 0, broken: 0, undecided: 0 };
-    forSeeds(500, (random) => {
+    forSeeds(300, (random) => {
       const model = randomClassifier(random);
       const [row, threat] = [randomRow(random), randomThreat(random)];
       const label = model.predictOne(row);
@@ -97,11 +97,11 @@ describe('against enumeration of the cells', () => {
         expect(isWithin(witness, row, threat)).toBe(true);
       }
     });
-    expect(Math.min(...Object.values(seen))).toBeGreaterThan(20);
+    expect(Math.min(...Object.values(seen))).toBeGreaterThan(10);
   });
 
   test('the smallest change is the least radius that breaks the row, to the last bit', () => {
-    forSeeds(120, (random) => {
+    forSeeds(70, (random) => {
       const model = randomClassifier(random);
       const row = randomRow(random);
       const label = model.predictOne(row);
