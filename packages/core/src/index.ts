@@ -8,6 +8,7 @@ export * from './contracts/model.js';
 export { chooseTask } from './contracts/prepare.js';
 export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
+export { scoreInBlocks } from './contracts/score-in-blocks.js';
 export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
 export * from './data/dataset.js';
 export * from './data/encoder.js';
@@ -27,6 +28,7 @@ export { type ArrowTable, checkDistinctNames, type TableInput } from './data/tab
 export * from './data/targets.js';
 export { CoppiceError, describeList, describeValue, type ErrorCode } from './errors.js';
 export * from './math.js';
+export { fillNormals } from './normals.js';
 export * from './options.js';
 export { fitPreprocessor, type PreprocessorOptions } from './preprocess/fit.js';
 export {

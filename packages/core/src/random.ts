@@ -38,6 +38,11 @@ export function uniformAt(seed: number, index: number): number {
   return combine(seed, index) / TWO_TO_32;
 }
 
+/** The draw that `uniformAt` gives, as 32 bits in a signed integer. It can serve as a seed too. */
+export function bitsAt(seed: number, index: number): number {
+  return combine(seed, index) | 0;
+}
+
 /** Draw number `index` of a stream of standard normals, by Marsaglia's polar method. */
 export function normalAt(seed: number, index: number): number {
   const stream = combine(seed, index);

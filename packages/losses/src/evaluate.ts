@@ -12,7 +12,7 @@ import {
   type PredictOptions,
   type Task,
 } from '@coppice/core';
-import { metricByName } from './metrics/by-name.js';
+import { METRIC_NAMES, metricByName } from './metrics/by-name.js';
 
 const METRICS_OF_TASK: Record<Task, readonly string[]> = {
   regression: ['rmse', 'mae', 'r2'],
@@ -42,7 +42,7 @@ function suitedMetrics({ task, settings }: Model): readonly string[] {
 
 /** Options of `evaluate`, besides those of prediction. */
 export interface EvaluateOptions extends PredictOptions {
-  /** Metrics or their names, in place of those that suit the model. */
+  /** Metrics or their names, the model's own included, in place of those that suit the model. */
   readonly metrics?: readonly (Metric | string)[];
 }
 
@@ -66,6 +66,19 @@ function checkArguments(model: unknown, data: unknown, metrics: unknown): void {
   }
 }
 
+/** The named ones of a model's own measures, or all of them. */
+function pickMeasures(measures: Record<string, number>, names = Object.keys(measures)) {
+  const unknown = names.find((name) => !Object.hasOwn(measures, name));
+  if (unknown !== undefined) {
+    throw new CoppiceError(
+      'INVALID_OPTION',
+      `There is no metric ${describeValue(unknown)}. There are ` +
+        `${[...METRIC_NAMES, ...Object.keys(measures)].join(', ')}.`,
+    );
+  }
+  return names.map((name) => [name, measures[name]] as const);
+}
+
 /**
  * Measures a model on a dataset, by the metrics that suit its task and its loss. A metric that is
  * undefined on this data, such as AUC on rows of one class, is left out. So is a cell in which one
@@ -78,7 +91,12 @@ export function evaluate(
 ): Record<string, number> {
   const { metrics: asked, ...predictOptions } = options;
   checkArguments(model, data, asked);
-  const metrics = (asked ?? suitedMetrics(model)).map((metric) =>
+  const isOwn = (metric: Metric | string): metric is string =>
+    typeof metric === 'string' &&
+    measuresItself(model) &&
+    !METRIC_NAMES.includes(metric.split('@')[0]);
+  const general = (asked ?? suitedMetrics(model)).filter((metric): boolean => !isOwn(metric));
+  const metrics = general.map((metric) =>
     typeof metric === 'string' ? metricByName(metric, model.settings) : metric,
   );
   const targets = encodeTargets(matchTargets(data, model.schema), model.task, model.classes, true);
@@ -86,7 +104,9 @@ export function evaluate(
   const results = metrics.map(
     (metric) => [metric.name, metric.evaluate(outputs, targets)] as const,
   );
-  if (!asked && measuresItself(model))
-    results.push(...Object.entries(model.measure(data, predictOptions)));
+  const ownNames = asked?.filter(isOwn);
+  if (measuresItself(model) && ownNames?.length !== 0) {
+    results.push(...pickMeasures(model.measure(data, predictOptions), ownNames));
+  }
   return Object.fromEntries(results.filter(([, value]) => Number.isFinite(value)));
 }

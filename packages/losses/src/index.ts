@@ -21,7 +21,7 @@ export {
   precision,
   recall,
 } from './metrics/classification.js';
-export { auc, averagePrecision } from './metrics/curves.js';
+export { auc, averagePrecision, kolmogorovSmirnov, topDecileLift } from './metrics/curves.js';
 export { meanAveragePrecision, ndcg } from './metrics/ranking.js';
 export {
   gammaDeviance,
@@ -37,7 +37,13 @@ export {
   tweedieDeviance,
 } from './metrics/regression.js';
 export { concordance, coxLoss } from './metrics/survival.js';
-export { columnOf, meanOfKnown, selectQuantile, weightedQuantile } from './numeric/statistics.js';
+export {
+  columnOf,
+  meanOfKnown,
+  rootMeanSquare,
+  selectQuantile,
+  weightedQuantile,
+} from './numeric/statistics.js';
 export {
   type PointwiseDefinition,
   type PointwiseInfo,

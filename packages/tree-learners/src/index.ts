@@ -22,6 +22,7 @@ export {
   type HistogramTreeOptions,
   JOINT_TREE_OPTIONS,
 } from './histogram/options.js';
+export { gbdtLike } from './histogram/same-settings.js';
 export { type LinearTreeOptions, linearTree } from './linear/linear-tree.js';
 export { LinearTreeEnsemble, linearTreesCodec } from './linear/model.js';
 export { type PilotStep, pilotTree } from './pilot/base-learner.js';

@@ -165,7 +165,8 @@ async function refusesUndeclared(subject: Subject): Promise<void> {
     weights: () => fit({}, { weight: features.signal }),
     baseScore: () => fit({}, { baseScore: features.other }),
     sparse: () => subject.fit(subject.dataset({ features: zeroHeavyProblem().sparse, isHigh })),
-    continuation: () => fit({}, {}, { from: subject.easyModel }),
+    continuation: () =>
+      fit({}, {}, { [capabilities.refinement ? 'resume' : 'from']: subject.easyModel }),
   };
   const { capabilities, tasks } = subject.learner;
   for (const [name, attempt] of Object.entries(attempts)) {

@@ -50,6 +50,9 @@ export interface PredictFlags extends ScoringFlags {
   readonly proba?: boolean;
   readonly raw?: boolean;
   readonly leaves?: boolean;
+  readonly quantiles?: readonly number[];
+  readonly samples?: number;
+  readonly seed?: number;
   readonly out?: string;
 }
 

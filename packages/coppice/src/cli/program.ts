@@ -10,6 +10,7 @@ import {
   collect,
   DATA_HELP,
   numberFromZero,
+  quantileLevels,
   wholeNumber,
 } from './shared-flags.js';
 
@@ -35,12 +36,18 @@ function defineTrain(program: Command): Command {
 function definePredict(program: Command): Command {
   const proba = new Option('--proba', 'a probability for each class');
   const raw = new Option('--raw', 'scores before the link');
+  const quantiles = new Option('--quantiles <level,...>', 'quantiles, such as 0.05,0.5,0.95');
+  const samples = new Option('--samples <n>', 'so many random draws for each row');
+  const others = ['proba', 'raw', 'leaves'];
   const command = program
     .command('predict')
     .description('write a prediction for each row, as CSV')
     .addOption(proba.conflicts(['raw', 'leaves']))
     .addOption(raw.conflicts('leaves'))
     .option('--leaves', 'the leaf reached in each tree')
+    .addOption(quantiles.argParser(quantileLevels).conflicts([...others, 'samples']))
+    .addOption(samples.argParser(wholeNumber(1)).conflicts(others))
+    .option('--seed <n>', 'the seed of the draws (default: 0)', wholeNumber())
     .option('--out <file>', 'where to write (default: standard output)');
   return addScoringFlags(command);
 }

@@ -22,6 +22,13 @@ export function numberFromZero(text: string): number {
   throw new InvalidArgumentError('It must be a number that is at least 0.');
 }
 
+export function quantileLevels(text: string): number[] {
+  const levels = text.split(',').map(Number);
+  const areDistinct = new Set(levels).size === levels.length;
+  if (areDistinct && levels.every((level) => level > 0 && level < 1)) return levels;
+  throw new InvalidArgumentError('It must be distinct numbers between 0 and 1, parted by commas.');
+}
+
 export function addPluginFlag(command: Command): Command {
   const help = 'a file or package with more methods or codecs (repeatable)';
   return command.option('--plugin <module>', help, collect);

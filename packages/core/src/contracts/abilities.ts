@@ -41,3 +41,22 @@ export interface NamedOutputsModel extends Model {
 export function namesOutputs(model: Model): model is NamedOutputsModel {
   return 'outputNames' in model && Array.isArray(model.outputNames);
 }
+
+/** Options of a prediction that is drawn at random. */
+export interface SampleOptions extends PredictOptions {
+  /** 0 by default. */
+  readonly seed?: number;
+  /** The position of the first row in a larger table, so that batches draw what the whole would. */
+  readonly firstRow?: number;
+}
+
+/** A model that draws from the distribution of its targets. Its quantiles, if any, take `seed` too. */
+export interface SamplingModel extends Model {
+  /** Row by row and then output by output, `count` draws. */
+  predictSamples(input: PredictInput, count: number, options?: SampleOptions): Float64Array;
+}
+
+/** Whether a model has `predictSamples`. */
+export function givesSamples(model: Model): model is SamplingModel {
+  return hasMethod(model, 'predictSamples');
+}

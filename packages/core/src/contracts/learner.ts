@@ -23,6 +23,8 @@ export interface Capabilities {
   readonly baseScore?: boolean;
   /** `from`, `checkpoint` and `resume`. */
   readonly continuation?: boolean;
+  /** `from` alone: a model to improve in place of adding rounds to it. */
+  readonly refinement?: boolean;
 }
 
 /** A report from a running fit. */
@@ -65,7 +67,7 @@ export interface FitOptions extends Compute {
   readonly seed?: number;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
-  /** A model to add more rounds to. */
+  /** A model to add more rounds to, or to refine. */
   readonly from?: Model;
   readonly checkpoint?: CheckpointOptions;
   /** A checkpoint of this same fit, to finish it from. */

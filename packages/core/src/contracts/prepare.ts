@@ -150,7 +150,8 @@ export function* prepareTraining(
   const { from, checkpoint, resume, threads, backend, seed = 0 } = options;
   checkTable(given);
   checkCapabilities(learner, given);
-  if ((from || checkpoint || resume) && !learner.capabilities.continuation) {
+  const { continuation, refinement } = learner.capabilities;
+  if (((from && !refinement) || checkpoint || resume) && !continuation) {
     throw new CoppiceError(
       'UNSUPPORTED',
       `${learner.name} has no checkpoints and cannot continue.`,

@@ -9,7 +9,7 @@ import {
   precision,
   recall,
 } from './classification.js';
-import { auc, averagePrecision } from './curves.js';
+import { auc, averagePrecision, kolmogorovSmirnov, topDecileLift } from './curves.js';
 import { meanAveragePrecision, ndcg } from './ranking.js';
 import {
   gammaDeviance,
@@ -42,6 +42,8 @@ const PLAIN = {
   brier,
   auc,
   averagePrecision,
+  ks: kolmogorovSmirnov,
+  lift: topDecileLift,
   precision,
   recall,
   f1,

@@ -41,7 +41,10 @@ function areaUnder(
   return sum / curve.divisor(point.positivesAbove, point.negativesAbove);
 }
 
-function curveMetric(name: string, curve: Curve): Metric {
+/** Goes down the scores along a curve, and returns its area. */
+type Walk = (curve: Curve) => number;
+
+function walkMetric(name: string, measure: (walk: Walk) => number): Metric {
   return classMetric(name, 'max', (outputs, targets) => {
     const { classes, rowCount, values } = targets;
     const width = outputs.length / rowCount;
@@ -51,9 +54,51 @@ function curveMetric(name: string, curve: Curve): Metric {
       for (let row = 0; row < rowCount; row++) keys[row] = -outputs[row * width + column];
       const isPositive = (row: number) =>
         classes ? values[row] === column : values[row * width + column] === 1;
-      return areaUnder(curve, keys, sorter.sort(keys), isPositive, weightsOfKnown(targets, column));
+      const weights = weightsOfKnown(targets, column);
+      return measure((curve) => areaUnder(curve, keys, sorter.sort(keys), isPositive, weights));
     });
     return meanOfDefined(areas);
+  });
+}
+
+function curveMetric(name: string, curve: Curve): Metric {
+  return walkMetric(name, (walk) => walk(curve));
+}
+
+/** The positive and negative weight at or above each distinct score, after a first point of none. */
+function runningTotals(walk: Walk): { positives: number; negatives: number }[] {
+  const totals = [{ positives: 0, negatives: 0 }];
+  const term = ({ positives, negatives, positivesAbove, negativesAbove }: CurvePoint) =>
+    totals.push({ positives: positivesAbove + positives, negatives: negativesAbove + negatives });
+  walk({ term, divisor: () => 1 });
+  return totals;
+}
+
+/** The Kolmogorov-Smirnov statistic: the widest gap between the ROC curve and its diagonal. */
+export function kolmogorovSmirnov(): Metric {
+  return walkMetric('ks', (walk) => {
+    const totals = runningTotals(walk);
+    const all = totals[totals.length - 1];
+    return totals
+      .map((at) => Math.abs(at.positives / all.positives - at.negatives / all.negatives))
+      .reduce((widest, gap) => Math.max(widest, gap));
+  });
+}
+
+const LIFT_SHARE = 0.1;
+
+/** The share of positives in the highest-scored tenth of the rows, over their share in all rows. */
+export function topDecileLift(): Metric {
+  return walkMetric('lift', (walk) => {
+    const totals = runningTotals(walk);
+    const sizes = totals.map((at) => at.positives + at.negatives);
+    const wanted = LIFT_SHARE * sizes[sizes.length - 1];
+    if (!(wanted > 0)) return Number.NaN;
+    // Rows that tie at the end of the tenth count in proportion.
+    const end = sizes.findIndex((size) => size >= wanted);
+    const share = (wanted - sizes[end - 1]) / (sizes[end] - sizes[end - 1]);
+    const found = (1 - share) * totals[end - 1].positives + share * totals[end].positives;
+    return found / (LIFT_SHARE * totals[totals.length - 1].positives);
   });
 }
 

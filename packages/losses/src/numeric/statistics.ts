@@ -48,6 +48,14 @@ export function weightsOfKnown(targets: Targets, column: number): Float64Array |
   return values.map((value, row) => (Number.isNaN(value) ? 0 : (weights?.[row] ?? 1)));
 }
 
+/** The weighted root mean square. Dividing by the largest first keeps the squares finite in any units. */
+export function rootMeanSquare(values: Float64Array, weights?: Float64Array): number {
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  if (largest === 0) return 0;
+  const squares = values.map((value) => (value / largest) * (value / largest));
+  return largest * Math.sqrt(meanOfKnown(squares, weights));
+}
+
 /** The mean of those values that are not NaN, or NaN if there are none. */
 export function meanOfDefined(values: readonly number[]): number {
   const defined = values.filter((value) => !Number.isNaN(value));

@@ -1,4 +1,4 @@
-import { CoppiceError, describeList, type Model } from '@coppice/core';
+import { CoppiceError, describeList, type Model, measuresItself } from '@coppice/core';
 import type { FileDataset } from '@coppice/io';
 import { evaluate, metricByName } from '@coppice/losses';
 import { refuseUsage } from '../failure.js';
@@ -34,7 +34,10 @@ export async function evaluateFile(
 ): Promise<void> {
   const model = await openScoringModel(modelPath, flags);
   const names = flags.metric && splitNames(flags.metric);
-  const metrics = names?.map((name) => metricByName(name, model.settings));
+  // A wrong name is refused before the file is read, unless it may be one of the model's own.
+  const metrics = measuresItself(model)
+    ? names
+    : names?.map((name) => metricByName(name, model.settings));
   const { weight, group, baseScore } = flags;
   const roles = { weight, group, baseScore };
   const data = await readData(dataPath, flags, { ...roles, schema: model.schema, signal });
@@ -43,8 +46,8 @@ export async function evaluateFile(
     evaluate(model, data, { ...predictOptions(flags), metrics }),
   );
   await heedInterrupt(signal);
-  const absent = metrics?.filter(({ name }) => !Object.hasOwn(results, name)) ?? [];
-  sayNotes(absent.map(({ name }) => `${name} is not defined on these rows.`));
+  const absent = names?.filter((name) => !Object.hasOwn(results, name)) ?? [];
+  sayNotes(absent.map((name) => `${name} is not defined on these rows.`));
   const rows = Object.entries(results).map(([name, value]) => [name, roundNumber(value)]);
   await print(flags.json ? `${JSON.stringify(results)}\n` : alignColumns(rows));
 }

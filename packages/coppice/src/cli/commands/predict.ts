@@ -2,6 +2,8 @@ import {
   assembleDataset,
   type Dataset,
   FeatureEncoder,
+  givesQuantiles,
+  givesSamples,
   isTreeEnsemble,
   type Label,
   type Model,
@@ -18,12 +20,17 @@ import { checkBaseScore, openScoringModel, predictOptions } from '../scoring.js'
 
 /** How many cells are computed between two writes, and so between two looks at Ctrl-C. */
 const BATCH_CELLS = 1 << 15;
+/** Roughly the draws behind one row's quantiles, for a model that samples. */
+const QUANTILE_DRAWS = 400;
+const MOST_SAMPLES = 1000000;
 
 /** What is written for each row. */
 interface Report {
   readonly header: readonly Label[];
-  /** Row-major, as wide as the header. */
-  cells(data: Dataset, options: PredictOptions): ArrayLike<Label>;
+  /** How many cells' work a row is, if more than the header has. */
+  readonly rowCost?: number;
+  /** Row-major, as wide as the header. `firstRow` is where `data` begins in the file. */
+  cells(data: Dataset, options: PredictOptions, firstRow: number): ArrayLike<Label>;
 }
 
 function numbered(stem: string, count: number): string[] {
@@ -67,7 +74,46 @@ function rawReport(model: Model): Report {
   };
 }
 
+/** What a model has distributions of: its targets, or the probabilities of its classes. */
+function distributionNames({ classes, outputCount, schema }: Model): readonly Label[] {
+  return classes?.slice(-outputCount) ?? schema.targets.map((target) => target.name);
+}
+
+function quantileReport(model: Model, levels: readonly number[], seed?: number): Report {
+  if (!givesQuantiles(model)) {
+    refuseUsage(
+      `--quantiles needs a model of the spread, but this is a ${model.kind}. Train one with ` +
+        '--method diffusion, or with --method multivariate --set quantiles=0.05,0.5,0.95.',
+    );
+  }
+  const isDrawn = givesSamples(model);
+  return {
+    header: distributionNames(model).flatMap((name) => levels.map((level) => `${name}@${level}`)),
+    rowCost: isDrawn ? QUANTILE_DRAWS : undefined,
+    cells: (data, options) =>
+      model.predictQuantiles(data, levels, { ...options, ...(isDrawn && { seed }) }),
+  };
+}
+
+function sampleReport(model: Model, count: number, seed?: number): Report {
+  if (!givesSamples(model)) {
+    refuseUsage(
+      `--samples needs a model that draws, but this is a ${model.kind}. Train one with ` +
+        '--method diffusion.',
+    );
+  }
+  if (count > MOST_SAMPLES) refuseUsage(`--samples must be at most ${MOST_SAMPLES}.`);
+  return {
+    header: distributionNames(model).flatMap((name) => numbered(`${name}#`, count)),
+    cells: (data, options, firstRow) =>
+      model.predictSamples(data, count, { ...options, seed, firstRow }),
+  };
+}
+
 function chooseReport(model: Model, flags: PredictFlags): Report {
+  if (flags.quantiles) return quantileReport(model, flags.quantiles, flags.seed);
+  if (flags.samples) return sampleReport(model, flags.samples, flags.seed);
+  if (flags.seed !== undefined) refuseUsage('--seed needs --samples or --quantiles.');
   if (flags.leaves) return leafReport(model);
   if (flags.proba) return probabilityReport(model);
   if (flags.raw) return rawReport(model);
@@ -106,7 +152,7 @@ export async function predict(
 ): Promise<void> {
   checkOutputs({ '--out': flags.out }, [modelPath, dataPath, ...(flags.plugin ?? [])]);
   const model = await openScoringModel(modelPath, flags);
-  const { header, cells } = chooseReport(model, flags);
+  const { header, rowCost = 0, cells } = chooseReport(model, flags);
   const { schema } = model;
   const { baseScore } = flags;
   const file = await readData(dataPath, flags, { schema, targets: [], baseScore, signal });
@@ -117,11 +163,11 @@ export async function predict(
   const data = inLinesOf(file, () => encoder.align(file));
 
   async function* batches(): AsyncGenerator<string> {
-    const batchRows = Math.ceil(BATCH_CELLS / header.length);
+    const batchRows = Math.ceil(BATCH_CELLS / Math.max(header.length, rowCost));
     let text = csvLine(header);
     for (let from = 0; from < data.rowCount; from += batchRows) {
       const batch = sliceData(data, from, Math.min(from + batchRows, data.rowCount));
-      text += formatRows(cells(batch, options), header.length);
+      text += formatRows(cells(batch, options, from), header.length);
       await heedInterrupt(signal);
       yield text;
       text = '';

@@ -57,8 +57,10 @@ function checkFlags(learner: Learner, flags: TrainFlags): void {
   if (checkpoint === undefined && (checkpointEvery !== undefined || resume === true)) {
     refuseUsage(`${resume === true ? '--resume' : '--checkpoint-every'} needs --checkpoint FILE.`);
   }
-  if ((from ?? checkpoint ?? resume) !== undefined && !learner.capabilities.continuation) {
-    refuseUsage(`${learner.name} takes none of --from, --checkpoint and --resume.`);
+  const { continuation, refinement } = learner.capabilities;
+  if (((refinement ? undefined : from) ?? checkpoint ?? resume) !== undefined && !continuation) {
+    const refused = refinement ? 'neither --checkpoint nor' : 'none of --from, --checkpoint and';
+    refuseUsage(`${learner.name} takes ${refused} --resume.`);
   }
 }
 
