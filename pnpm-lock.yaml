@@ -260,9 +260,6 @@ importers:
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
-      '@coppice/core-histogram':
-        specifier: workspace:*
-        version: link:../core-histogram
       '@coppice/linalg':
         specifier: workspace:*
         version: link:../linalg
@@ -272,6 +269,10 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/explain:
     dependencies:
@@ -438,6 +439,10 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/oblique-trees:
     dependencies:

@@ -1,1 +1,7 @@
-export {};
+export { arboreal } from './arboreal.js';
+export {
+  ArborealNetwork,
+  arborealNetworkCodec,
+  type CompileArborealOptions,
+  compileArboreal,
+} from './network.js';

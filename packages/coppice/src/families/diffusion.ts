@@ -1,6 +1,7 @@
+import { denseNetworkCodec, diffusion, diffusionCodec } from '@coppice/diffusion';
 import type { Family } from './family.js';
 
 export const diffusionFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [diffusion],
+  codecs: () => [diffusionCodec(), denseNetworkCodec()],
 };

@@ -1,6 +1,7 @@
+import { arboreal, arborealNetworkCodec } from '@coppice/neural-trees';
 import type { Family } from './family.js';
 
 export const neuralTreesFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [arboreal],
+  codecs: (compile) => [arborealNetworkCodec(compile)],
 };
