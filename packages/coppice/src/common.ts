@@ -24,6 +24,7 @@ export {
   type ColumnType,
   CoppiceError,
   choiceOption,
+  columnValues,
   type DataReader,
   type Dataset,
   type DatasetOptions,

@@ -137,6 +137,12 @@ export class Booster {
     return table.measure(this.metric, this.#kernel);
   }
 
+  /** For a run that makes no model: lets go of the latest step, unless dropout may need it again. */
+  forgetStep(): void {
+    const last = this.terms.length - 1;
+    if (!this.recipe.dropout) this.terms[last] = { ...this.terms[last], step: null };
+  }
+
   dispose(): void {
     for (const fitter of this.fitters) fitter.dispose?.();
     this.#sampler?.dispose?.();

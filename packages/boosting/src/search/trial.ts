@@ -67,7 +67,10 @@ export function* runTrial(
       !curve.isStale(limits.patience) &&
       !hasLevelledOff(curve, limits.patience)
     ) {
-      for (const booster of boosters) yield* booster.advance();
+      for (const booster of boosters) {
+        yield* booster.advance();
+        booster.forgetStep();
+      }
       const value = yield* measureFolds(boosters);
       curve.add(value);
       const metrics = { [`crossValidation.${curve.metric.name}`]: value };
