@@ -23,6 +23,7 @@ const LAYERS = {
     'online-trees',
     'log-linear',
     'parallel',
+    'parallel-mpi',
   ],
   tools: ['conformance', 'explain', 'selection'],
   front: ['coppice'],

@@ -63,6 +63,7 @@ function sharedCapabilities(learners: readonly BaseLearner[]): Capabilities {
     missingValues: all('missingValues'),
     categories: all('categories'),
     sparse: all('sparse'),
+    shards: all('shards'),
     // Weights and base scores reach a base learner through the derivatives.
     weights: true,
     baseScore: true,
@@ -74,7 +75,7 @@ function* runToEnd(run: Run, plan: Plan, training: Training): Steps<Model> {
   const { checkpoint, resume } = training;
   const { booster } = run;
   const digest = checkpoint || resume ? yield* digestTables(booster) : 0;
-  if (resume) restoreState(run, digest, openState(resume));
+  if (resume) yield* restoreState(run, digest, openState(resume));
   const history = plan.curve && { [`crossValidation.${booster.metric.name}`]: plan.curve };
   const record = { history, notes: plan.notes };
   while (!run.isFinished) {

@@ -2,7 +2,9 @@ import {
   type ColumnSchema,
   CoppiceError,
   type Matrix,
+  matrix,
   packTrees,
+  type Shard,
   type Steps,
   type Tree,
 } from '@coppice/core';
@@ -18,6 +20,8 @@ import {
 } from './grow-settings.js';
 import { type Kernel, treeArguments } from './kernel.js';
 import { type DerivativeSource, sourceArguments } from './output-passes.js';
+import { agreeOnRows, growShardedTree } from './sharded-growth.js';
+import { shardedTable, wholeTable } from './value-samples.js';
 
 /**
  * By feature: linear leaves take (value - lower) / (upper - lower) as their regressor, and `mean` for
@@ -91,17 +95,21 @@ export class BinnedTables {
   readonly kernel: Kernel;
   readonly #size: TableSize;
   readonly #linear?: LinearSettings;
+  readonly #shard?: Shard;
+  readonly #featureCount: number;
 
   private constructor(
     kernel: Kernel,
-    rowCount: number,
+    train: Matrix,
     chosen: KernelResults,
-    linear?: LinearSettings,
+    { linear, shard }: BinSettings,
   ) {
     const [[binCount, updatesPerRow], lower, upper, mean] = chosen as Float64Array[];
     this.regressors = linear && { lower, upper, mean };
     this.kernel = kernel;
-    this.#size = { rowCount, binCount, updatesPerRow };
+    this.#size = { rowCount: shard?.totalRows ?? train.rowCount, binCount, updatesPerRow };
+    this.#shard = shard;
+    this.#featureCount = train.columnCount;
     this.#linear = linear;
   }
 
@@ -113,13 +121,18 @@ export class BinnedTables {
     settings: BinSettings,
   ): Steps<BinnedTables> {
     const [train] = tables;
-    const chosen = yield* chooseBins(kernel, columns, settings.sample ?? train, settings);
-    for (const [index, table] of tables.entries()) {
+    const { shard, sample = train } = settings;
+    const source = shard ? yield* shardedTable(train, shard) : wholeTable(sample);
+    const chosen = yield* chooseBins(kernel, columns, source, settings);
+    for (const [index, given] of tables.entries()) {
+      // A table in the kernel has a row. That of an empty shard is never fitted or routed.
+      const table =
+        given.rowCount > 0 ? given : matrix(new Float64Array(columns.length), 1, columns.length);
       const isSparse = Number(table.layout === 'sparse');
       yield* kernel.run(table.values.length / 4, 'beginTable', table.rowCount, isSparse);
       yield* feed(kernel, table, 'binRows', index);
     }
-    return new BinnedTables(kernel, train.rowCount, chosen, settings.linear);
+    return new BinnedTables(kernel, train, chosen, settings);
   }
 
   /** Roughly the nanoseconds that growing a tree takes. It follows from sizes alone. */
@@ -147,6 +160,8 @@ export class BinnedTables {
     draws: readonly TreeDraw[],
     leafOfRow: Uint32Array,
   ): Steps<Tree[]> {
+    if (this.#shard)
+      return yield* this.#growSharded(this.#shard, pairs, draws, { rows, settings, leafOfRow });
     const { rowCount } = this.#size;
     const linear = this.#linear;
     const cost = this.growCost(settings);
@@ -167,6 +182,27 @@ export class BinnedTables {
       const results = yield* this.kernel.run(cost * batchSize, 'growTrees', ...own, ...shared);
       const arrays = (results ?? []).values();
       for (const _ of batch) trees.push(readNextTree(arrays, linear !== undefined, trees.length));
+    }
+    return trees;
+  }
+
+  *#growSharded(
+    shard: Shard,
+    allPairs: Float64Array,
+    draws: readonly TreeDraw[],
+    { rows, settings, leafOfRow }: Omit<ChannelGrowth, 'draw'>,
+  ): Steps<Tree[]> {
+    const rowCount = leafOfRow.length / draws.length;
+    const fitted = yield* agreeOnRows(shard, rowCount, rows);
+    const cost = this.growCost({ ...settings, maxLeaves: 2 }) / shard.communicator.size;
+    const trees: Tree[] = [];
+    for (const [output, draw] of draws.entries()) {
+      const own = allPairs.subarray(2 * output * rowCount, 2 * (output + 1) * rowCount);
+      const pairs = rowCount > 0 ? own : new Float64Array(2);
+      const order = { pairs, fitted, settings, draw, featureCount: this.#featureCount, cost };
+      const arrays = (yield* growShardedTree(this.kernel, shard, order)).values();
+      trees.push(readNextTree(arrays, false, output));
+      if (rowCount > 0) leafOfRow.set(arrays.next().value as Uint32Array, output * rowCount);
     }
     return trees;
   }
@@ -210,6 +246,7 @@ export class BinnedTables {
 
   /** Writes the leaf of every row of a table, for a tree that was grown on these bins. */
   *route(table: number, tree: Tree, leafOfRow: Uint32Array): Steps {
+    if (leafOfRow.length === 0) return;
     const args = [table, leafOfRow, ...treeArguments(packTrees([tree]))];
     yield* this.kernel.run(10 * leafOfRow.length, 'routeRows', ...args);
   }
@@ -224,6 +261,7 @@ export class BinnedTables {
     scale: number,
     leafOfRow: Uint32Array,
   ): Steps {
+    if (scores.length === 0) return;
     const starts = startsOf(trees.map((tree) => tree.leafValues));
     const values = new Float64Array(starts[trees.length]);
     trees.forEach((tree, index) => {

@@ -2,11 +2,13 @@ import {
   type ColumnSchema,
   checkAttached,
   type Matrix,
+  type Shard,
   type Steps,
   valuesPerRow,
 } from '@coppice/core';
 import type { KernelResults } from '@coppice/kernel-runtime';
 import { type Kernel, matrixArguments } from './kernel.js';
+import type { ValueSource } from './value-samples.js';
 
 /** How features are cut into bins. */
 export interface BinSettings {
@@ -18,6 +20,8 @@ export interface BinSettings {
   readonly minCategoryRows?: number;
   /** The rows to choose bins from, in place of the table that trees grow on. */
   readonly sample?: Matrix;
+  /** Set when other ranks hold the rest of the table that trees grow on. */
+  readonly shard?: Shard;
   /** Makes every tree one with linear leaves. All columns are then stored dense. */
   readonly linear?: LinearSettings;
 }
@@ -34,9 +38,6 @@ export interface LinearSettings {
 /** A few milliseconds of binning. A sparse value costs several times a dense one. */
 const VALUES_PER_CHUNK = { dense: 1 << 19, sparse: 1 << 17 };
 const FEWEST_CHUNK_ROWS = 16;
-/** As in the kernel's `ValueSample`. */
-const MOST_SAMPLED_ROWS = 200000;
-const SAMPLE_BYTES = 64 * 1024 * 1024;
 
 /** The user's matrix is read on the calling thread, in chunks, where nothing can take it away. */
 export function* feed(
@@ -55,31 +56,28 @@ export function* feed(
   }
 }
 
-/** Samples a dense table a few columns at a time, to bound the memory. Returns the last results. */
+/** Samples a few columns at a time, to bound the memory. Returns the last results. */
 export function* chooseBins(
   kernel: Kernel,
   columns: readonly ColumnSchema[],
-  train: Matrix,
+  source: ValueSource,
   settings: BinSettings,
 ): Steps<KernelResults> {
   const { maxBins, minSparseBinRows = 1, minCategoryRows = 1, linear } = settings;
-  const { rowCount, columnCount, values } = train;
-  const sampledValues = Math.min(rowCount, MOST_SAMPLED_ROWS) * valuesPerRow(train);
-  const passes =
-    train.layout === 'dense'
-      ? Math.ceil((sampledValues * values.BYTES_PER_ELEMENT) / SAMPLE_BYTES)
-      : 1;
-  const width = Math.ceil(columnCount / passes);
+  const { rowCount, share, valueCount, passes } = source;
+  const width = Math.ceil(columns.length / passes);
   let results: KernelResults;
-  for (let first = 0; first < columnCount; first += width) {
+  for (let first = 0; first < columns.length; first += width) {
     const levelCounts = Int32Array.from(
       columns.slice(first, first + width),
       (column) => column.levels?.length ?? -1,
     );
-    kernel.session.call('beginSample', rowCount, columnCount, levelCounts.length);
-    yield* feed(kernel, train, 'sampleRows');
-    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, levelCounts];
-    results = yield* kernel.run((15 * sampledValues) / passes + 500 * width, 'chooseBins', ...args);
+    kernel.session.call('beginSample', rowCount, columns.length, levelCounts.length);
+    for (const rows of yield* source.read(first, first + levelCounts.length)) {
+      yield* feed(kernel, rows, 'sampleRows');
+    }
+    const args = [maxBins, minSparseBinRows, minCategoryRows, linear ? 1 : 0, share, levelCounts];
+    results = yield* kernel.run((15 * valueCount) / passes + 500 * width, 'chooseBins', ...args);
   }
   return results;
 }

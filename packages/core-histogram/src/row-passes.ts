@@ -10,6 +10,7 @@ export function* computeDerivatives(
   pairs: Float64Array,
 ): Steps {
   const { name, targets, weights, targetCount = 1 } = formula;
+  if (targets.length === 0) return;
   if (targetCount > 1) {
     const rowCount = targets.length / targetCount;
     return yield* storePairs(kernel, { rowCount, scores, formula }, pairs);
@@ -69,6 +70,8 @@ export interface RowDraw {
   readonly rule: ChanceRule;
   /** Row r is kept when `uniformAt(seed, r)` is below its chance. */
   readonly seed: number;
+  /** Added to r, for rows that follow those of other ranks. */
+  readonly firstRow?: number;
   /** By row; 0 for all when absent. */
   readonly importance?: Float64Array;
   /** Derivatives to divide by the chances of their rows, in place. */
@@ -77,7 +80,9 @@ export interface RowDraw {
 
 /** The kept rows, ascending, as a view of `room`, which has a place for each row. */
 export function* drawRows(kernel: Kernel, draw: RowDraw, room: Uint32Array): Steps<Uint32Array> {
-  const args = [draw.importance, ...ruleArguments(draw.rule), draw.seed, draw.pairs, room];
+  if (room.length === 0) return room;
+  const { importance, rule, seed, firstRow = 0, pairs } = draw;
+  const args = [importance, ...ruleArguments(rule), seed, firstRow, pairs, room];
   const [[count]] = (yield* kernel.run(3 * room.length, 'drawRows', ...args)) as Uint32Array[];
   return room.subarray(0, count);
 }

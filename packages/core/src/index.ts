@@ -5,10 +5,11 @@ export * from './contracts/learner.js';
 export * from './contracts/link.js';
 export type * from './contracts/loss.js';
 export * from './contracts/model.js';
-export { chooseTask } from './contracts/prepare.js';
+export { checkFitOptions, chooseTask } from './contracts/prepare.js';
 export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
 export { scoreInBlocks } from './contracts/score-in-blocks.js';
+export * from './contracts/shard.js';
 export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
 export * from './data/dataset.js';
 export * from './data/encoder.js';
@@ -23,7 +24,7 @@ export {
 } from './data/matrix-rows.js';
 export { checkBaseScore, checkWeights, findGroupStarts } from './data/row-roles.js';
 export * from './data/schema.js';
-export { rowsWhere, takeRows } from './data/subset.js';
+export { rowsWhere, takeRows, withoutZeroWeights } from './data/subset.js';
 export { type ArrowTable, checkDistinctNames, type TableInput } from './data/table.js';
 export * from './data/targets.js';
 export { CoppiceError, describeList, describeValue, type ErrorCode } from './errors.js';
@@ -37,6 +38,7 @@ export {
   readPreprocessor,
 } from './preprocess/preprocessor.js';
 export * from './random.js';
+export * from './row-mean.js';
 export * from './steps.js';
 export * from './trees/packed-trees.js';
 export * from './trees/tree.js';

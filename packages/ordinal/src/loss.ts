@@ -67,7 +67,8 @@ export function classProbabilities(above: Float64Array, thresholdCount: number):
 /** A metric of class probabilities, for the loop's outputs. Those of two classes are that already. */
 export function onThresholds(metric: Metric): Metric {
   return {
-    ...metric,
+    name: metric.name,
+    goal: metric.goal,
     evaluate(outputs, targets) {
       const count = countThresholds(targets);
       return metric.evaluate(count === 1 ? outputs : classProbabilities(outputs, count), targets);

@@ -88,7 +88,7 @@ export const gbdt = /* @__PURE__ */ defineLearner({
   packageName: '@coppice/tree-learners',
   description: 'Gradient-boosted histogram trees: the method to try first on any table.',
   tasks: ['regression', 'classification', 'multilabel', 'ranking'],
-  capabilities: CAPABILITIES,
+  capabilities: { ...CAPABILITIES, shards: true },
   options: GBDT_OPTIONS,
   configure: (options) => ({ tasks: gradientBoosting(assembleGbdt(options)).tasks }),
   train: (training, options) => trainBoosting(training, assembleGbdt(options)),

@@ -20,6 +20,7 @@ import type { Recipe } from '../options.js';
 import { checkContinuation, checkMomentum, explainDivergence } from './diagnosis.js';
 import { chooseDropped, dropoutShares } from './dropout.js';
 import { ScoredTable } from './scored-table.js';
+import { agreeOnStart, checkShardable } from './sharding.js';
 
 /** A term, and which of the competing learners it came from. */
 export type OwnedTerm = Term<SavedData> & { readonly learner: number };
@@ -57,6 +58,7 @@ export class Booster {
   ) {
     const { data, targets, validation, from } = input;
     this.objective = recipe.loss.bind(targets);
+    if (data.shard) checkShardable(recipe, this.objective, input);
     if (from) checkContinuation(from, this.objective, data);
     this.metric = recipe.metric ?? this.objective.metric;
     this.train = new ScoredTable('train', { data, targets }, this.objective);
@@ -74,11 +76,11 @@ export class Booster {
 
   /** Roughly the nanoseconds of a round, from sizes alone. */
   get roundCost(): number {
-    const { scores, sample } = this.train;
-    const guess = 4 * scores.length * valuesPerRow(sample.data.features);
+    const { scoreCount, sample } = this.train;
+    const guess = 4 * scoreCount * valuesPerRow(sample.data.features);
     const fitting = this.fitters.reduce((sum, fitter) => sum + (fitter.stepCost ?? guess), 0);
-    const derivatives = (this.objective.derivatives.formula ? 4 : 60) * scores.length;
-    return fitting + derivatives + 40 * (this.validation?.scores.length ?? 0);
+    const derivatives = (this.objective.derivatives.formula ? 4 : 60) * scoreCount;
+    return fitting + derivatives + 40 * (this.validation?.scoreCount ?? 0);
   }
 
   /** Does everything that comes before the first round. */
@@ -86,7 +88,12 @@ export class Booster {
     const { data, validation, from, compute } = this.input;
     const { outputCount, link, derivatives } = this.objective;
     yield;
-    if (!from && !data.baseScore) this.start.set(this.objective.start());
+    if (!from && !data.baseScore) {
+      const { objective } = this;
+      this.start.set(
+        data.shard ? yield* agreeOnStart(objective, data.shard.communicator) : objective.start(),
+      );
+    }
     if (!this.start.every(Number.isFinite)) {
       const problem = `The start value of the loss ${this.recipe.loss.name} is not finite.`;
       throw new CoppiceError('DIVERGED', `${problem} The target may be too large; rescale it.`);
@@ -98,7 +105,7 @@ export class Booster {
     }
     checkMomentum(this.fitters, this.recipe, this.input);
     for (const table of this.tables) yield* table.begin(this.start, from, compute.threads);
-    this.#sampler = this.recipe.sampler?.prepare(data.rowCount, compute);
+    this.#sampler = this.recipe.sampler?.prepare(data.rowCount, compute, data.shard?.firstRow);
     this.#kernel = derivatives.formula && Kernel.open(compute);
   }
 
@@ -135,6 +142,11 @@ export class Booster {
   /** The metric on one of the tables. */
   measure(table: ScoredTable): Steps<number> {
     return table.measure(this.metric, this.#kernel);
+  }
+
+  /** Adds the terms to the scores again, for a run that has only those. */
+  *replay(): Steps {
+    for (const term of this.terms) yield* this.#add(term, 1);
   }
 
   /** For a run that makes no model: lets go of the latest step, unless dropout may need it again. */
@@ -198,7 +210,8 @@ export class Booster {
       scores,
       formula,
       scale,
-      rows: sample.rows?.length ? sample.rows : undefined,
+      // A shard's sample may be empty while those of other ranks are not.
+      rows: sample.rows?.length || this.input.data.shard ? sample.rows : undefined,
       seed: deriveSeed(seed, 'step'),
       maxStep: objective.maxStep,
       hessianScale,

@@ -1,11 +1,13 @@
 // The state of a run inside a checkpoint. It holds the scores themselves, and every draw follows
 // from the seed and the round, so a resumed run goes on with the very bits that it would have had.
+// That of a sharded run holds no scores, so one file serves all ranks: each adds the steps again.
 
 import {
   CoppiceError,
   DataReader,
   deriveSeed,
   describeValue,
+  gatherNumbers,
   inBlocks,
   type Label,
   type Model,
@@ -45,7 +47,10 @@ export function* digestTables(booster: Booster): Steps<number> {
       });
     }
   }
-  return digest;
+  const { shard } = booster.input.data;
+  if (!shard) return digest;
+  const digests = yield* gatherNumbers(shard.communicator, [digest]);
+  return deriveSeed(0, ...digests.map(([own]) => own));
 }
 
 function comparedSettings(run: Run): Record<string, Label> {
@@ -62,7 +67,7 @@ function comparedSettings(run: Run): Record<string, Label> {
 
 /** All that a run needs to go on. `plan` is what the search for settings decided. */
 export function saveState(run: Run, digest: number, plan: SavedData): SavedData {
-  const { terms, tables, samplerState } = run.booster;
+  const { terms, tables, samplerState, input } = run.booster;
   return {
     kind: STATE_KIND,
     digest,
@@ -72,7 +77,7 @@ export function saveState(run: Run, digest: number, plan: SavedData): SavedData 
     learners: Uint32Array.from(terms, (term) => term.learner),
     scales: Float64Array.from(terms, (term) => term.scale),
     bestScales: run.bestScales,
-    scores: tables.map((table) => table.scores.slice()),
+    scores: input.data.shard ? undefined : tables.map((table) => table.scores.slice()),
     trainCurve: Float64Array.from(run.trainCurve.values),
     validationCurve: Float64Array.from(run.validationCurve.values),
     sampler: samplerState,
@@ -102,7 +107,7 @@ function checkSameFit(run: Run, digest: number, state: DataReader): void {
   if (state.field('digest').value !== digest) {
     throw new CoppiceError(
       'INVALID_DATA',
-      'The checkpoint comes from other data, or from another loss.',
+      'The checkpoint comes from other data or shards, or from another loss.',
     );
   }
   for (const name of new Set([...saved.keys(), ...current.keys()])) {
@@ -115,8 +120,16 @@ function checkSameFit(run: Run, digest: number, state: DataReader): void {
   }
 }
 
+function restoreScores(booster: Booster, state: DataReader): void {
+  const scores = state.field('scores').items();
+  if (scores.length !== booster.tables.length) state.fail('has scores for other tables');
+  booster.tables.forEach((table, index) => {
+    table.scores.set(scores[index].array(Float64Array, table.scores.length));
+  });
+}
+
 /** Puts a run that has just been prepared into a saved state. */
-export function restoreState(run: Run, digest: number, state: DataReader): void {
+export function* restoreState(run: Run, digest: number, state: DataReader): Steps {
   checkSameFit(run, digest, state);
   const { booster } = run;
   const steps = state.field('steps').items();
@@ -128,11 +141,8 @@ export function restoreState(run: Run, digest: number, state: DataReader): void 
     const step = fitter.readStep ? fitter.readStep(saved) : (saved.value as SavedData);
     return { step, learner, scale: scales[index], round: booster.firstRound + index };
   });
-  const scores = state.field('scores').items();
-  if (scores.length !== booster.tables.length) state.fail('has scores for other tables');
-  booster.tables.forEach((table, index) => {
-    table.scores.set(scores[index].array(Float64Array, table.scores.length));
-  });
+  if (booster.input.data.shard) yield* booster.replay();
+  else restoreScores(booster, state);
   booster.samplerState = state.optional('sampler')?.value as SavedData | undefined;
   run.bestScales = state.optional('bestScales')?.finiteArray();
   for (const name of ['trainCurve', 'validationCurve'] as const) {

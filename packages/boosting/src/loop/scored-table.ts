@@ -5,11 +5,14 @@ import {
   type Model,
   type Objective,
   outputsOfScores,
+  resolveMean,
   type Sample,
   type Steps,
   sliceRows,
+  totalRows,
 } from '@coppice/core';
 import { type Kernel, linkScores } from '@coppice/core-histogram';
+import { measureGathered } from './sharding.js';
 
 /** A table in training: its loss, and the ensemble's raw scores on it so far. */
 export class ScoredTable {
@@ -22,6 +25,11 @@ export class ScoredTable {
     readonly objective: Objective,
   ) {
     this.scores = new Float64Array(sample.data.rowCount * objective.outputCount);
+  }
+
+  /** How many scores there are, those on other ranks included. */
+  get scoreCount(): number {
+    return totalRows(this.sample.data) * this.objective.outputCount;
   }
 
   /** Sets the scores before the first round: those of an earlier model, or else a constant. */
@@ -57,6 +65,12 @@ export class ScoredTable {
     } else {
       yield* inBlocks(targets.rowCount, linkRows, outputCount);
     }
-    return metric.evaluate(outputs, targets);
+    const { shard } = this.sample.data;
+    const { rowMean } = metric.evaluate;
+    if (rowMean)
+      return yield* resolveMean(rowMean(outputs, targets), shard?.communicator);
+    return shard
+      ? yield* measureGathered(metric, outputs, targets, shard)
+      : metric.evaluate(outputs, targets);
   }
 }

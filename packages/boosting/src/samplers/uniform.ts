@@ -12,13 +12,17 @@ export function uniformSampler(given?: OptionInput<typeof UNIFORM_OPTIONS>): Sam
     name: 'uniform',
     settings: { rowSample: rate },
     isBlind: true,
-    prepare(rowCount, compute) {
+    prepare(rowCount, compute, firstRow) {
       const room = new Uint32Array(rowCount);
       const kernel = Kernel.open(compute);
       return {
         *sample({ seed }) {
           return {
-            rows: yield* drawRows(kernel, { rule: { factor: 0, floor: rate }, seed }, room),
+            rows: yield* drawRows(
+              kernel,
+              { rule: { factor: 0, floor: rate }, seed, firstRow },
+              room,
+            ),
           };
         },
         dispose: () => kernel.dispose(),

@@ -1,12 +1,18 @@
 import {
+  assembleDataset,
+  countOverRanks,
   deriveSeed,
+  inBlocks,
   permutation,
+  placeShard,
   rowsWhere,
   type Sample,
   type Steps,
   type Targets,
   takeRows,
   takeValues,
+  totalRows,
+  uniformAt,
 } from '@coppice/core';
 
 /** Rows to fit and rows to measure on. */
@@ -56,22 +62,51 @@ function dealRows(targets: Targets, partCount: number, seed: number): Uint8Array
   return partOfRow;
 }
 
-/** A copy of the given rows with their targets. */
+/**
+ * As `dealRows`, but in the order of the rows: each run of `partCount` rows of a class, or queries,
+ * gives one to every part. A rank then needs to know only how many the ranks before it hold.
+ */
+function* dealRuns({ data, targets }: Sample, partCount: number, seed: number): Steps<Uint8Array> {
+  const { rowCount, groupStarts, classes, values } = targets;
+  const unitCount = unitCountOf(targets);
+  const classOf = (unit: number) => (classes && !groupStarts ? values[unit] : 0);
+  const sizes = new Float64Array(classes?.length ?? 1);
+  for (let unit = 0; unit < unitCount; unit++) sizes[classOf(unit)]++;
+  const { before: turns, total } = yield* countOverRanks(data.shard?.communicator, sizes);
+  const seeds = sizes.map((_, label) => deriveSeed(seed, label));
+  const partOfRow = new Uint8Array(rowCount);
+  yield* inBlocks(unitCount, (from, to) => {
+    for (let unit = from; unit < to; unit++) {
+      const label = classOf(unit);
+      const turn = turns[label]++;
+      const shift = Math.floor(uniformAt(seeds[label], Math.floor(turn / partCount)) * partCount);
+      const part = total[label] > 1 ? (turn + shift) % partCount : ALWAYS_FITTED;
+      if (groupStarts) partOfRow.fill(part, groupStarts[unit], groupStarts[unit + 1]);
+      else partOfRow[unit] = part;
+    }
+  });
+  return partOfRow;
+}
+
+/** A copy of some rows of a sample. */
 export function* takeSample({ data, targets }: Sample, rows: Uint32Array): Steps<Sample> {
   const taken = yield* takeRows(data, rows);
   const { rowCount, weights, groupStarts } = taken;
   const values = yield* takeValues(targets.values, targets.names.length, rows);
   const sourceRows = rows.map((row) => targets.sourceRows?.[row] ?? row);
   return {
-    data: taken,
+    data: data.shard
+      ? assembleDataset({ ...taken, shard: yield* placeShard(data.shard, rowCount) })
+      : taken,
     targets: { ...targets, rowCount, values, weights, groupStarts, sourceRows },
   };
 }
 
 function* makeFold(sample: Sample, isHeld: (row: number) => boolean): Steps<Fold | undefined> {
-  const { rowCount } = sample.data;
+  const { rowCount, shard } = sample.data;
   const held = rowsWhere(rowCount, isHeld);
-  if (held.length === 0 || held.length === rowCount) return undefined;
+  const { total } = yield* countOverRanks(shard?.communicator, [held.length]);
+  if (total[0] === 0 || total[0] === totalRows(sample.data)) return undefined;
   const fitted = rowsWhere(rowCount, (row) => !isHeld(row));
   return { ...(yield* takeSample(sample, fitted)), validation: yield* takeSample(sample, held) };
 }
@@ -92,15 +127,18 @@ export function holdOutRows(sample: Sample, share: number, seed: number): Steps<
  * down to a single hold-out. None when there are too few rows to hold any out.
  */
 export function* makeFolds(sample: Sample, seed: number): Steps<Fold[]> {
-  const { rowCount } = sample.data;
+  const rowCount = totalRows(sample.data);
+  const units = yield* countOverRanks(sample.data.shard?.communicator, [
+    unitCountOf(sample.targets),
+  ]);
   const mostParts = Math.round(1 / LEAST_HELD_SHARE);
   const ampleParts = Math.min(Math.floor(rowCount / AMPLE_VALIDATION_ROWS), mostParts);
-  const partCount = Math.min(Math.max(FOLD_COUNT, ampleParts), unitCountOf(sample.targets));
+  const partCount = Math.min(Math.max(FOLD_COUNT, ampleParts), units.total[0]);
   const usedParts = Math.min(Math.ceil((partCount * ENOUGH_VALIDATION_ROWS) / rowCount), partCount);
   const repeats = Math.min(Math.ceil(REPEATED_BELOW_ROWS / rowCount), MOST_REPEATS);
   const folds: Fold[] = [];
   for (let repeat = 0; repeat < repeats; repeat++) {
-    const partOfRow = dealRows(sample.targets, partCount, deriveSeed(seed, 'folds', repeat));
+    const partOfRow = yield* dealRuns(sample, partCount, deriveSeed(seed, 'folds', repeat));
     for (let part = 0; part < usedParts; part++) {
       yield;
       const fold = yield* makeFold(sample, (row) => partOfRow[row] === part);

@@ -1,4 +1,4 @@
-import { deriveSeed, type Steps, type Training } from '@coppice/core';
+import { deriveSeed, type Steps, type Training, totalRows } from '@coppice/core';
 import { Booster } from '../loop/booster.js';
 import { Curve } from '../loop/curve.js';
 import type { Recipe } from '../options.js';
@@ -31,8 +31,8 @@ function* measureFolds(boosters: readonly Booster[]): Steps<number> {
     const { validation } = booster;
     const value = validation ? yield* booster.measure(validation) : Number.NaN;
     if (!validation || Number.isNaN(value)) continue;
-    sum += value * validation.sample.data.rowCount;
-    rowCount += validation.sample.data.rowCount;
+    sum += value * totalRows(validation.sample.data);
+    rowCount += totalRows(validation.sample.data);
   }
   return sum / rowCount;
 }

@@ -75,13 +75,15 @@ void Session::drawRows(Call& call) {
   const auto importance = call.array<double>("importance");
   const ChanceRule rule = readChanceRule(call);
   const uint32_t seed = call.integer("seed");
+  const uint32_t firstRow = call.integer("first row");
   const auto pairs = asPairs(call.output<double>("pairs"));
   const auto rows = call.output<uint32_t>("rows");
   call.require(importance.empty() || importance.size() == rows.size(), "importance",
                "does not match the rows");
   if (!call.require(isMultiple(pairs.size(), rows.size()), "pairs", "do not match the rows"))
     return;
-  const size_t keptCount = coppice::drawRows(importance, rule, seed, pairs, rows, machine_);
+  const size_t keptCount =
+      coppice::drawRows(importance, rule, seed, firstRow, pairs, rows, machine_);
   call.give(std::vector{static_cast<uint32_t>(keptCount)});
 }
 

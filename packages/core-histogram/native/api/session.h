@@ -12,6 +12,7 @@
 #include "channels/channel_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
+#include "shards/shard_grower.h"
 #include "slots/slot_table.h"
 
 namespace coppice {
@@ -49,6 +50,11 @@ class Session {
   void sumChances(Call& call);
   void drawRows(Call& call);
 
+  // shard_calls.cc
+  void probeShard(Call& call);
+  void beginShardedTree(Call& call);
+  void stepShardedTree(Call& call);
+
   // output_calls.cc
   void growChannelTree(Call& call);
   void storePairs(Call& call);
@@ -81,6 +87,7 @@ class Session {
   RowPartition partition_;
   bool hasLinearLeaves_ = false;
   std::optional<GrowthTeam> team_;
+  std::optional<ShardGrower> shardGrower_;
   ChannelTable channels_;
   std::optional<ChannelGrower> channelGrower_;
 

@@ -7,8 +7,6 @@
 namespace coppice {
 namespace {
 
-// Beyond this, the count would leave a Hessian too few bits of their shared word.
-constexpr uint32_t kMostRows = (1u << 28) - 1;
 constexpr uint32_t kMostFeatures = 1u << 26;
 constexpr double kMostBins = INT32_MAX;
 constexpr double kSparseUpdateCost = 3;
@@ -56,6 +54,7 @@ void Session::chooseBins(Call& call) {
   options.minSparseBinRows = call.integer("minSparseBinRows", 1);
   options.minCategoryRows = call.integer("minCategoryRows", 1);
   options.hasLinearLeaves = call.flag("linear leaves");
+  options.sampledShare = call.number("share of the rows", 0, 1);
   const auto levelCounts = call.array<int32_t>("level counts");
   call.require(bins_.empty() || options.hasLinearLeaves == hasLinearLeaves_, "kind of leaf",
                "has changed");
@@ -142,8 +141,7 @@ void Session::growTrees(Call& call) {
     if (tree) {
       giveTree(*tree, call);
     } else if (!machine_.isCancelled) {
-      call.fail(Status::kDiverged,
-                "A gradient or Hessian is not finite, or a Hessian is negative.");
+      call.fail(Status::kDiverged, kInvalidPairs);
     }
   }
 }

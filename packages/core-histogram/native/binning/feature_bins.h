@@ -61,6 +61,8 @@ struct BinningOptions {
   uint32_t minSparseBinRows = 1;
   // A level with fewer rows shares the rare bin.
   uint32_t minCategoryRows = 1;
+  // Below 1 when the rows that the kernel is given are themselves a sample.
+  double sampledShare = 1;
   // Linear leaves need regressors, and every column dense.
   bool hasLinearLeaves = false;
 };

@@ -131,6 +131,7 @@ std::vector<FeatureBins> ValueSample::chooseBins(std::span<const int32_t> levelC
     if (machine.isCancelled) return;
     ValueCounts& counted = scratch[share];
     countValues(columns_[feature], counted);
+    counted.sampledShare *= options.sampledShare;
     const int32_t levels = levelCounts[feature];
     bins[feature] = levels < 0
                         ? chooseNumericBins(counted, options)

@@ -5,9 +5,10 @@
 #include <optional>
 #include <span>
 
+#include "growth/feature_scanner.h"
 #include "growth/grown_tree.h"
-#include "growth/row_partition.h"
-#include "growth/row_store.h"
+#include "growth/precision.h"
+#include "shards/shard_steps.h"
 
 namespace coppice {
 
@@ -26,7 +27,14 @@ class Grower {
   std::optional<GrownTree> grow(std::span<const Pair> pairs, std::span<const uint32_t> rows,
                                 const GrowOptions& options, std::span<uint32_t> leafOfRow);
 
+  // The same tree as steps, for rows that other ranks hold a part of. They last until the next
+  // tree.
+  std::unique_ptr<ShardSteps> beginSharded(const TreeContext& context, const RowSet& root,
+                                           const PrecisionChoice& choice, const ShardPlan& plan);
+
  private:
+  void begin(const TreeContext& context, const RowSet& root, const PrecisionChoice& choice);
+
   const RowStore& store_;
   RowPartition& partition_;
   Machine& machine_;

@@ -43,14 +43,24 @@ int unitExponent(double largest, int bits) {
   return std::clamp(std::ilogb(largest) + 1 - bits, -1020, 1020);
 }
 
-Scale makeScale(const PairRange& range, size_t rowCount, int gradientWordBits) {
-  const auto countBits = static_cast<int>(std::bit_width(rowCount));
-  const int gradientBits = std::min(kMostSumBits, gradientWordBits) - countBits;
-  const int hessianBits = std::min(kMostSumBits, 63 - countBits) - countBits;
+Scale makeScale(const PairRange& range, uint64_t rowCount, uint64_t packedRows,
+                int gradientWordBits) {
+  const auto rowBits = static_cast<int>(std::bit_width(rowCount));
+  const auto countBits = static_cast<int>(std::bit_width(packedRows));
+  const int gradientBits = std::min(kMostSumBits, gradientWordBits) - rowBits;
+  const int hessianBits = std::min(kMostSumBits - rowBits, 63 - 2 * countBits);
   const int gradientExponent = unitExponent(range.largestGradient, gradientBits);
   const int hessianExponent = unitExponent(range.largestHessian, hessianBits);
   return {powerOfTwo(gradientExponent), powerOfTwo(hessianExponent), powerOfTwo(-gradientExponent),
           powerOfTwo(-hessianExponent), static_cast<uint64_t>(countBits)};
+}
+
+Scale narrowScale(const PairRange& range, uint32_t rowCount) {
+  const int wordBits = 62 - static_cast<int>(std::bit_width(rowCount));
+  Scale scale = makeScale(range, rowCount, rowCount, wordBits);
+  scale.hessianUnit = range.largestHessian;
+  scale.perHessian = 1 / range.largestHessian;
+  return scale;
 }
 
 bool isCoarse(double value, double unit) {
@@ -114,34 +124,41 @@ PairRange measurePairs(std::span<const Pair> pairs, std::span<const uint32_t> ro
           std::bit_cast<double>(all.largestHessian)};
 }
 
-Scale narrowScale(const PairRange& range, size_t rowCount) {
-  Scale scale = makeScale(range, rowCount, 62 - static_cast<int>(std::bit_width(rowCount)));
-  scale.hessianUnit = range.largestHessian;
-  scale.perHessian = 1 / range.largestHessian;
-  return scale;
+Scale fullScale(const PairRange& range, uint64_t rowCount, uint32_t packedRows) {
+  rowCount = std::min<uint64_t>(rowCount, UINT32_MAX);
+  const uint64_t packed = packedRows > 0 ? std::min<uint64_t>(packedRows, rowCount) : rowCount;
+  return makeScale(range, rowCount, packed, kMostSumBits);
 }
 
-Scale fullScale(const PairRange& range, size_t rowCount) {
-  return makeScale(range, rowCount, kMostSumBits);
-}
-
-PrecisionChoice choosePrecision(std::span<const Pair> pairs, std::span<const uint32_t> rows,
-                                const PairRange& range, double hessianFloor) {
-  const auto rowCount = static_cast<uint32_t>(rows.empty() ? pairs.size() : rows.size());
-  std::vector<Pair> probes(std::min(rowCount, kProbedRows));
-  for (uint32_t index = 0; index < probes.size(); index++) {
-    const uint32_t pick = spreadPick(index, static_cast<uint32_t>(probes.size()), rowCount);
-    probes[index] = pairs[rows.empty() ? pick : rows[pick]];
+std::vector<Pair> pickProbes(std::span<const Pair> pairs, std::span<const uint32_t> rows,
+                             uint32_t first, uint32_t total) {
+  const size_t ownCount = rows.empty() ? pairs.size() : rows.size();
+  const uint32_t probeCount = std::min(total, kProbedRows);
+  std::vector<Pair> probes;
+  probes.reserve(probeCount);
+  for (uint32_t index = 0; index < probeCount; index++) {
+    const uint32_t pick = spreadPick(index, probeCount, total);
+    if (pick >= first && pick - first < ownCount)
+      probes.push_back(pairs[rows.empty() ? pick - first : rows[pick - first]]);
   }
+  return probes;
+}
+
+PrecisionChoice choosePrecision(std::span<const Pair> probes, const PairRange& range,
+                                const GrowOptions& options, uint32_t rowCount,
+                                uint32_t packedRows) {
   const double noise = relativeNoise(probes, range);
   const bool hasOneHessian = range.smallestHessian == range.largestHessian;
   const bool canInvertHessian = range.largestHessian > 1e-300;
-  if (hasOneHessian && canInvertHessian && !losesGradients(probes, narrowScale(range, rowCount))) {
-    return {Precision::kNarrow, noise};
+  if (hasOneHessian && canInvertHessian && packedRows == 0) {
+    const Scale narrow = narrowScale(range, rowCount);
+    if (!losesGradients(probes, narrow)) return {Precision::kNarrow, narrow, noise};
   }
-  const Scale scale = fullScale(range, rowCount);
+  // The least that a gradient sum will ever be divided by.
+  const double hessianFloor = std::max(options.l2, options.minLeafHessian);
+  const Scale scale = fullScale(range, rowCount, packedRows);
   const bool isLossy = losesGradients(probes, scale) || losesHessians(probes, scale, hessianFloor);
-  return {isLossy ? Precision::kWide : Precision::kFull, noise};
+  return {isLossy ? Precision::kWide : Precision::kFull, scale, noise};
 }
 
 }  // namespace coppice

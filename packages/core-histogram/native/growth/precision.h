@@ -3,7 +3,9 @@
 
 #include <cstdint>
 #include <span>
+#include <vector>
 
+#include "growth/grow_options.h"
 #include "growth/sums.h"
 #include "support/machine.h"
 
@@ -24,9 +26,15 @@ struct PairRange {
 PairRange measurePairs(std::span<const Pair> pairs, std::span<const uint32_t> rows,
                        Machine& machine);
 
-// The finest scales at which no sum over `rowCount` rows can overflow.
-Scale narrowScale(const PairRange& range, size_t rowCount);
-Scale fullScale(const PairRange& range, size_t rowCount);
+// Beyond this, the count would leave a Hessian too few bits of their shared word.
+inline constexpr uint32_t kMostRows = (1u << 28) - 1;
+
+inline constexpr const char* kInvalidPairs =
+    "A gradient or Hessian is not finite, or a Hessian is negative.";
+
+// The finest scale at which no full sum over `rowCount` rows can overflow. `packedRows`, unless it
+// is 0, is the most rows that are added while Hessian and count still share a word.
+Scale fullScale(const PairRange& range, uint64_t rowCount, uint32_t packedRows = 0);
 
 enum class Precision {
   kNarrow,
@@ -38,14 +46,19 @@ enum class Precision {
 
 struct PrecisionChoice {
   Precision precision;
+  Scale scale;
   // Σg² / Σh: the gain that a split earns, on average, by chance alone. It is in the units of
   // largestGradient², so that it cannot overflow.
   double relativeNoise;
 };
 
-// The cheapest format that loses nothing of consequence. `hessianFloor` is the least that a
-// gradient sum will ever be divided by.
-PrecisionChoice choosePrecision(std::span<const Pair> pairs, std::span<const uint32_t> rows,
-                                const PairRange& range, double hessianFloor);
+// Of an even sample of `total` rows, the pairs of `rows`, which are those from number `first` on.
+std::vector<Pair> pickProbes(std::span<const Pair> pairs, std::span<const uint32_t> rows,
+                             uint32_t first, uint32_t total);
+
+// The cheapest format that loses nothing of consequence. `packedRows` is as for `fullScale`.
+PrecisionChoice choosePrecision(std::span<const Pair> probes, const PairRange& range,
+                                const GrowOptions& options, uint32_t rowCount,
+                                uint32_t packedRows = 0);
 
 }  // namespace coppice

@@ -70,6 +70,13 @@ RowSet RowPartition::reset(const BinnedTable& table, std::span<const uint32_t> r
   return {0, static_cast<uint32_t>(count)};
 }
 
+RowSet RowPartition::resetEmpty(const BinnedTable& table) {
+  const uint32_t firstRow[] = {0};
+  reset(table, firstRow, 1);
+  shards_[0].ranges[0].end = 0;
+  return {};
+}
+
 // Adds the ranges of two more nodes to every shard.
 template <class Bin>
 void RowPartition::splitShards(const RowSet& set, const Bin* bins, const uint8_t* goesLeft) {

@@ -29,6 +29,9 @@ class RowPartition {
   RowSet reset(const BinnedTable& table, std::span<const uint32_t> rows,
                size_t mostShards = SIZE_MAX);
 
+  // Starts over with none of them.
+  RowSet resetEmpty(const BinnedTable& table);
+
   size_t shardCount() const { return shardCount_; }
 
   // In ascending order.

@@ -14,10 +14,12 @@ constexpr size_t kSlotsPerPart = 32768;
 constexpr size_t kFewestUpdatesPerPart = 8;
 
 // Those with every row in their common bin can never split, and get no slots.
-std::vector<uint32_t> findSparseFeatures(const BinnedTable& table) {
+std::vector<uint32_t> findSparseFeatures(const BinnedTable& table, bool isShard) {
   std::vector<uint32_t> features;
   for (uint32_t feature = 0; feature < table.featureCount(); feature++) {
-    if (!table.column(feature).rows.empty()) features.push_back(feature);
+    const BinnedColumn& column = table.column(feature);
+    const bool isSparse = column.storage == BinnedColumn::Storage::kSparse;
+    if (isShard ? isSparse : !column.rows.empty()) features.push_back(feature);
   }
   return features;
 }
@@ -38,7 +40,7 @@ size_t paddedRowBytes(size_t bytes) {
 
 }  // namespace
 
-RowStore::RowStore(const BinnedTable& table, size_t threads, Machine& machine)
+RowStore::RowStore(const BinnedTable& table, size_t threads, Machine& machine, bool isShard)
     : table_(table), features_(table.featureCount()), fields_(planFields(table, machine)) {
   if (!fields_.empty())
     rowBytes_ = paddedRowBytes(fields_.back().byteOffset + fields_.back().bytes);
@@ -48,7 +50,7 @@ RowStore::RowStore(const BinnedTable& table, size_t threads, Machine& machine)
   denseSlotCount_ = slotCount_;
   copyDenseRows(machine);
 
-  const std::vector<uint32_t> sparse = findSparseFeatures(table);
+  const std::vector<uint32_t> sparse = findSparseFeatures(table, isShard);
   assignSlots(sparse);
   size_t sparseUpdates = 0;
   for (const uint32_t feature : sparse) {

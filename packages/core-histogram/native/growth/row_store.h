@@ -39,8 +39,9 @@ struct Part {
 
 class RowStore {
  public:
-  // `threads` is how many will share the work of one histogram.
-  RowStore(const BinnedTable& table, size_t threads, Machine& machine);
+  // `threads` is how many will share the work of one histogram. The table of a shard needs slots
+  // even for a feature that never varies in it.
+  RowStore(const BinnedTable& table, size_t threads, Machine& machine, bool isShard = false);
 
   const BinnedTable& table() const { return table_; }
   // A histogram has a slot for each bin of each feature.

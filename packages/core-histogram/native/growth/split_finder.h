@@ -5,12 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "growth/branch.h"
-#include "growth/category_scan.h"
-#include "growth/feature_choice.h"
+#include "growth/feature_scanner.h"
 #include "growth/histogram_builder.h"
-#include "growth/numeric_scan.h"
-#include "growth/row_partition.h"
 
 namespace coppice {
 
@@ -22,110 +18,59 @@ struct Histogram {
 };
 
 template <class Sums>
-struct Leaf {
-  RowSet rows;
-  Scale scale;
-  Totals total;
-  Bounds bounds;
-  Branch branch;
+struct Leaf : LeafState {
   std::unique_ptr<Histogram<Sums>> histogram;
-  Split best;
 };
 
-// What stays the same while one tree grows.
-struct TreeContext {
-  const GrowOptions& options;
-  std::span<const Pair> pairs;
-  FeatureMask features;
-  // The mean gain of a split by chance is relativeNoise × largestGradient².
-  double relativeNoise;
-  double largestGradient;
+// A leaf whose histogram is built from its rows. A `sibling` holds their parent's histogram, which
+// becomes its own by subtraction.
+template <class Sums>
+struct Examination {
+  Leaf<Sums>* leaf;
+  Leaf<Sums>* sibling;
 };
 
 template <class Sums>
 class SplitFinder {
  public:
   SplitFinder(const RowStore& store, const RowPartition& partition, Machine& machine)
-      : store_(store),
-        partition_(partition),
-        machine_(machine),
-        builder_(store, machine),
-        scratch_(machine.pool.size()) {
-    size_t mostBins = 0;
-    for (size_t feature = 0; feature < store.table().featureCount(); feature++) {
-      mostBins = std::max<size_t>(mostBins, store.table().bins(feature).binCount());
-    }
-    for (ThreadScratch& scratch : scratch_) {
-      scratch.gains.resize(mostBins);
+      : store_(store), partition_(partition), machine_(machine), builder_(store, machine) {
+    for (size_t share = 0; share < machine.pool.size(); share++) {
+      scratch_.push_back({{}, FeatureScanner(store)});
     }
   }
 
-  // Builds the histogram of `leaf` from its rows, and sets its total and its best split. A
-  // `sibling` must hold their parent's histogram, which becomes its own by subtraction.
-  void examine(const TreeContext& tree, Leaf<Sums>& leaf, Leaf<Sums>* sibling) {
-    const FeatureMask* allowed[2] = {&allowedFeatures(tree, leaf, 0),
-                                     sibling ? &allowedFeatures(tree, *sibling, 1) : nullptr};
-    const HistogramSource source{store_,     partition_,
-                                 leaf.rows,  tree.pairs.data(),
-                                 leaf.scale, leaf.histogram->isUsable.data()};
-    for (ThreadScratch& scratch : scratch_) {
-      scratch.best[0].gain = 0;
-      scratch.best[1].gain = 0;
-    }
-    auto scanPart = [&](size_t share, const Sums& total, const auto& forEachFeature) {
-      ThreadScratch& scratch = scratch_[share];
-      const Search own =
-          beginSearch(tree, leaf, total.unpack(leaf.scale), *allowed[0], scratch.best[0]);
-      std::optional<Search> other;
-      if (sibling) {
-        other.emplace(beginSearch(tree, *sibling, sibling->total, *allowed[1], scratch.best[1]));
-      }
-      vectorized(machine_.instructions, [&] {
-        forEachFeature([&](uint32_t feature, const Sums* slots) {
-          if (other)
-            scanFeature(tree, *other, feature, subtract(*sibling, feature, slots), scratch);
-          scanFeature(tree, own, feature, slots, scratch);
+  // Builds the histogram, and sets the leaf's total and the best split of both.
+  void examine(const TreeContext& tree, const Examination<Sums>& both) {
+    search(tree, both, [&](const auto& scanPart) { return build(tree, *both.leaf, scanPart); });
+  }
+
+  // The first half of `examine`. Returns the sums of the leaf's rows.
+  Sums buildOnly(const TreeContext& tree, Leaf<Sums>& leaf) {
+    return build(tree, leaf, [](size_t, const Sums&, const auto& forEachFeature) {
+      forEachFeature([](uint32_t, const Sums*) {});
+    });
+  }
+
+  // The second half, once the histogram and `total` hold the sums of all the leaf's rows.
+  void searchOnly(const TreeContext& tree, const Examination<Sums>& both, const Sums& total) {
+    const Histogram<Sums>& histogram = *both.leaf->histogram;
+    const size_t shares = machine_.pool.sharesFor(store_.slotCount(), kSlotsPerShare);
+    search(tree, both, [&](const auto& scanPart) {
+      auto scanBlock = [&](size_t begin, size_t end, size_t share) {
+        scanPart(share, total, [&](const auto& visit) {
+          for (auto feature = static_cast<uint32_t>(begin); feature < end; feature++) {
+            if (histogram.isUsable[feature])
+              visit(feature, histogram.slots.data() + store_.slotsOf(feature).first);
+          }
         });
-      });
-    };
-    leaf.total = builder_.build(source, leaf.histogram->slots.data(), scanPart).unpack(leaf.scale);
-    leaf.best = takeBest(0);
-    if (sibling) sibling->best = takeBest(1);
+      };
+      machine_.pool.forBlocks(histogram.isUsable.size(), kFeaturesPerBlock, shares, scanBlock);
+      return total;
+    });
   }
 
- private:
-  struct alignas(kCacheLine) ThreadScratch {
-    Split best[2];
-    Buffer<double> gains;
-    CategoryScan categories;
-  };
-
-  // The search of one leaf on one thread.
-  struct Search {
-    const Leaf<Sums>& leaf;
-    NodeObjective objective;
-    bool canSplit;
-    double noise;
-    const FeatureMask& allowed;
-    Split& best;
-  };
-
-  const FeatureMask& allowedFeatures(const TreeContext& tree, const Leaf<Sums>& leaf, size_t side) {
-    return featuresOfNode(tree.options, tree.features, leaf.branch.groups, leaf.branch.seed,
-                          masks_[side]);
-  }
-
-  static Search beginSearch(const TreeContext& tree, const Leaf<Sums>& leaf, const Totals& total,
-                            const FeatureMask& allowed, Split& best) {
-    const double largest = tree.largestGradient * leaf.scale.perGradient;
-    return {leaf,
-            NodeObjective(tree.options, leaf.scale, total, leaf.bounds),
-            leaf.branch.canSplit(tree.options, total.count),
-            tree.relativeNoise * leaf.scale.hessianUnit * largest * largest,
-            allowed,
-            best};
-  }
-
+  // Turns the parent's slots of one feature into the sibling's, and returns them.
   const Sums* subtract(Leaf<Sums>& sibling, uint32_t feature, const Sums* __restrict built) const {
     Sums* __restrict slots = sibling.histogram->slots.data() + store_.slotsOf(feature).first;
     const size_t binCount = store_.slotsOf(feature).count();
@@ -135,37 +80,69 @@ class SplitFinder {
     return slots;
   }
 
-  void scanFeature(const TreeContext& tree, const Search& search, uint32_t feature,
-                   const Sums* slots, ThreadScratch& scratch) const {
-    if (!search.canSplit) return;
-    const GrowOptions& options = tree.options;
-    const FeatureSlots& bins = store_.slotsOf(feature);
-    const Scale& scale = search.leaf.scale;
-    // One side of any split lies wholly outside the common bin.
-    Sums common = slots[bins.commonBin];
-    if (bins.commonBin > 0) common -= slots[bins.commonBin - 1];
-    if (search.objective.total().count - common.unpack(scale).count < options.minLeafRows) {
-      search.leaf.histogram->isUsable[feature] = 0;
-      return;
+ private:
+  static constexpr size_t kSlotsPerShare = 4096;
+  static constexpr size_t kFeaturesPerBlock = 16;
+
+  struct alignas(kCacheLine) ThreadScratch {
+    Split best[2];
+    FeatureScanner scanner;
+  };
+
+  template <class VisitPart>
+  Sums build(const TreeContext& tree, Leaf<Sums>& leaf, const VisitPart& visitPart) {
+    const HistogramSource source{store_,     partition_,
+                                 leaf.rows,  tree.pairs.data(),
+                                 leaf.scale, leaf.histogram->isUsable.data()};
+    return builder_.build(source, leaf.histogram->slots.data(), visitPart);
+  }
+
+  // visitParts(scanPart) must act as HistogramBuilder::build does with its last argument.
+  template <class VisitParts>
+  void search(const TreeContext& tree, const Examination<Sums>& both,
+              const VisitParts& visitParts) {
+    Leaf<Sums>& leaf = *both.leaf;
+    Leaf<Sums>* sibling = both.sibling;
+    const FeatureMask* allowed[2] = {&tree.featuresOf(leaf, masks_[0]),
+                                     sibling ? &tree.featuresOf(*sibling, masks_[1]) : nullptr};
+    for (ThreadScratch& scratch : scratch_) {
+      scratch.best[0].gain = 0;
+      scratch.best[1].gain = 0;
     }
-    if (!search.allowed[feature]) return;
-    if (bins.isCategorical) {
-      scratch.categories.improve(search.objective, options, scale, feature, slots, bins.missingBin,
-                                 search.noise, search.best);
-      return;
-    }
-    const NumericScan<Sums> scan{
-        .objective = search.objective,
-        .scale = scale,
-        .feature = feature,
-        .slots = slots,
-        .missingBin = bins.missingBin,
-        .direction = options.monotone.empty() ? 0.0 : options.monotone[feature],
-        .hasRandomCut = options.hasRandomCuts,
-        .seed = ~search.leaf.branch.seed,
-        .gains = scratch.gains.data(),
+    auto scanPart = [&](size_t share, const Sums& total, const auto& forEachFeature) {
+      ThreadScratch& scratch = scratch_[share];
+      const Search own(tree, tree.options, leaf, total.unpack(leaf.scale));
+      std::optional<Search> other;
+      if (sibling) other.emplace(tree, tree.options, *sibling, sibling->total);
+      vectorized(machine_.instructions, [&] {
+        forEachFeature([&](uint32_t feature, const Sums* slots) {
+          if (other) {
+            const Sums* rest = subtract(*sibling, feature, slots);
+            if (staysUsable(*other, *sibling, feature, rest) && (*allowed[1])[feature])
+              scratch.scanner.improve(*other, feature, rest, scratch.best[1]);
+          }
+          if (staysUsable(own, leaf, feature, slots) && (*allowed[0])[feature])
+            scratch.scanner.improve(own, feature, slots, scratch.best[0]);
+        });
+      });
     };
-    scan.improve(search.best);
+    leaf.total = visitParts(scanPart).unpack(leaf.scale);
+    leaf.best = takeBest(0);
+    if (sibling) sibling->best = takeBest(1);
+  }
+
+  // Whether the feature could split the leaf. If not, it is dropped from the leaf's histogram.
+  bool staysUsable(const Search& search, Leaf<Sums>& leaf, uint32_t feature,
+                   const Sums* slots) const {
+    if (!search.canSplit) return false;
+    // One side of any split lies wholly outside the common bin.
+    const uint16_t commonBin = store_.slotsOf(feature).commonBin;
+    Sums common = slots[commonBin];
+    if (commonBin > 0) common -= slots[commonBin - 1];
+    const uint64_t others = search.objective.total().count - common.unpack(leaf.scale).count;
+    if (others >= search.options.minLeafRows) return true;
+    leaf.histogram->isUsable[feature] = 0;
+    return false;
   }
 
   Split takeBest(size_t side) {

@@ -20,18 +20,58 @@ class TreeGrowth {
         machine_(machine),
         finder_(store, partition, machine) {}
 
-  // `leafRows` receives the rows of each leaf. With `isWide`, each leaf takes a scale of its own.
-  GrownTree grow(const TreeContext& context, const RowSet& rows, const Scale& scale, bool isWide,
-                 std::vector<RowSet>& leafRows) {
+  // Plants the root, which is then pending. With `isWide`, each leaf takes a scale of its own.
+  void begin(const TreeContext& context, const RowSet& rows, const Scale& scale, bool isWide) {
     context_ = &context;
     isWide_ = isWide;
     rootScale_ = scale;
     tree_ = GrownTree();
     plantRoot(rows);
-    while (!open_.isEmpty() && !machine_.isCancelled) {
-      splitLeaf(open_.takeNext());
+  }
+
+  // The leaves whose total and best split must be found before `advance`.
+  std::span<const Examination<Sums>> pending() const { return pending_; }
+  SplitFinder<Sums>& finder() { return finder_; }
+  bool isWide() const { return isWide_; }
+
+  // Splits leaves until some are pending again. Returns false when the tree is complete.
+  bool advance() {
+    for (pending_.clear(); pending_.empty(); splitLeaf(open_.takeNext())) {
+      offer(newest_);
+      if (leaves_.size() > 1) offer(static_cast<uint32_t>(leaves_.size() - 1));
+      if (open_.isEmpty() || machine_.isCancelled) return false;
     }
-    open_.clear();
+    return true;
+  }
+
+  // Grows the whole tree from the rows that are here.
+  GrownTree growAlone(std::vector<RowSet>& leafRows) {
+    do {
+      for (const Examination<Sums>& both : pending_) {
+        Leaf<Sums>& leaf = *both.leaf;
+        if (isWide_ && leaf.branch.depth > 0)
+          leaf.scale = fullScale(measure(leaf.rows), leaf.rows.size);
+        finder_.examine(*context_, both);
+      }
+    } while (advance());
+    return finish(leafRows);
+  }
+
+  // The largest gradient and Hessian of some rows.
+  PairRange measure(const RowSet& rows) const {
+    PairRange range;
+    for (size_t shard = 0; shard < partition_.shardCount(); shard++) {
+      const std::span<const uint32_t> own = partition_.rows(rows, shard);
+      if (own.empty()) continue;
+      const PairRange found = measurePairs(context_->pairs, own, machine_);
+      range.largestGradient = std::max(range.largestGradient, found.largestGradient);
+      range.largestHessian = std::max(range.largestHessian, found.largestHessian);
+    }
+    return range;
+  }
+
+  // `leafRows` receives the rows of each leaf.
+  GrownTree finish(std::vector<RowSet>& leafRows) {
     for (Leaf<Sums>& leaf : leaves_) {
       tree_.leafValues.push_back(valueOf(leaf, leaf.total));
       tree_.leafCover.push_back(leaf.total.hessian * leaf.scale.hessianUnit);
@@ -52,14 +92,16 @@ class TreeGrowth {
   }
 
   void plantRoot(const RowSet& rows) {
+    open_.clear();
+    pending_.clear();
     leaves_.clear();
+    newest_ = 0;
     Leaf<Sums>& root = leaves_.emplace_back();
     root.rows = rows;
     root.scale = rootScale_;
     root.bounds = {-options().maxStep, options().maxStep};
     root.branch = Branch::root(options());
-    examineAlone(root);
-    offer(0);
+    planAlone(root);
   }
 
   void splitLeaf(uint32_t number) {
@@ -81,9 +123,8 @@ class TreeGrowth {
     inherit(parent, splitNumber, 1, right);
     separateBounds(parent, left, right);
 
-    examineChildren(parent, left, right);
-    offer(number);
-    offer(rightNumber);
+    planChildren(parent, left, right);
+    newest_ = number;
   }
 
   void inherit(const Leaf<Sums>& parent, int32_t splitNumber, uint32_t side,
@@ -105,42 +146,30 @@ class TreeGrowth {
     (direction > 0 ? right : left).bounds.lower = middle;
   }
 
-  void examineChildren(Leaf<Sums>& parent, Leaf<Sums>& left, Leaf<Sums>& right) {
-    const bool isLeftSmaller = left.rows.size <= right.rows.size;
+  // Sizes are the counts in the totals, which take in the rows of other ranks too.
+  void planChildren(Leaf<Sums>& parent, Leaf<Sums>& left, Leaf<Sums>& right) {
+    const bool isLeftSmaller = left.total.count <= right.total.count;
     Leaf<Sums>& smaller = isLeftSmaller ? left : right;
     Leaf<Sums>& larger = isLeftSmaller ? right : left;
     auto needsSplit = [&](const Leaf<Sums>& leaf) {
-      return splitsLeft() > 0 && leaf.branch.canSplit(options(), leaf.rows.size);
+      return splitsLeft() > 0 && leaf.branch.canSplit(options(), leaf.total.count);
     };
     if (parent.histogram && !isWide_ && needsSplit(larger)) {
       larger.histogram = std::move(parent.histogram);
       acquire(smaller, larger.histogram->isUsable);
-      finder_.examine(*context_, smaller, &larger);
+      pending_.push_back({&smaller, &larger});
       return;
     }
     release(parent);
     for (Leaf<Sums>* child : {&smaller, &larger}) {
-      if (isWide_) child->scale = ownScale(child->rows);
       // A leaf with a new scale needs its total again, even if it will not be split.
-      if (isWide_ || needsSplit(*child)) examineAlone(*child);
+      if (isWide_ || needsSplit(*child)) planAlone(*child);
     }
   }
 
-  Scale ownScale(const RowSet& rows) const {
-    PairRange range;
-    for (size_t shard = 0; shard < partition_.shardCount(); shard++) {
-      const std::span<const uint32_t> own = partition_.rows(rows, shard);
-      if (own.empty()) continue;
-      const PairRange found = measurePairs(context_->pairs, own, machine_);
-      range.largestGradient = std::max(range.largestGradient, found.largestGradient);
-      range.largestHessian = std::max(range.largestHessian, found.largestHessian);
-    }
-    return fullScale(range, rows.size);
-  }
-
-  void examineAlone(Leaf<Sums>& leaf) {
+  void planAlone(Leaf<Sums>& leaf) {
     acquire(leaf, context_->features);
-    finder_.examine(*context_, leaf, nullptr);
+    pending_.push_back({&leaf, nullptr});
   }
 
   size_t splitsLeft() const { return options().maxLeaves - leaves_.size(); }
@@ -181,7 +210,8 @@ class TreeGrowth {
     Leaf<Sums>* cheapest = nullptr;
     for (const OpenLeaves::Entry& open : open_.entries()) {
       Leaf<Sums>& leaf = leaves_[open.leaf];
-      if (leaf.histogram && (!cheapest || leaf.rows.size < cheapest->rows.size)) cheapest = &leaf;
+      if (leaf.histogram && (!cheapest || leaf.total.count < cheapest->total.count))
+        cheapest = &leaf;
     }
     if (cheapest) release(*cheapest);
   }
@@ -199,6 +229,9 @@ class TreeGrowth {
   Scale rootScale_;
   GrownTree tree_;
   std::vector<Leaf<Sums>> leaves_;
+  // The left child of the latest split. Its right child is the last leaf.
+  uint32_t newest_ = 0;
+  std::vector<Examination<Sums>> pending_;
   OpenLeaves open_;
   std::vector<uint8_t> goesLeft_;
 };

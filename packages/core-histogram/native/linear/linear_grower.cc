@@ -30,8 +30,10 @@ std::optional<GrownTree> LinearGrower::grow(std::span<const Pair> pairs,
   options_ = options;
   options_.l1 = 0;
   linear_ = linear;
-  noise_ = choosePrecision(pairs, rows, range, 0).relativeNoise * range.largestGradient *
-           range.largestGradient;
+  const auto fittedCount = static_cast<uint32_t>(rows.empty() ? pairs.size() : rows.size());
+  noise_ = choosePrecision(pickProbes(pairs, rows, 0, fittedCount), range, options, fittedCount)
+               .relativeNoise *
+           range.largestGradient * range.largestGradient;
   mask_ = featuresOfTree(options, table_.featureCount());
   features_.clear();
   for (uint32_t feature = 0; feature < mask_.size(); feature++) {

@@ -97,10 +97,11 @@ ChanceSums sumChances(std::span<const double> importance, const ChanceRule& rule
 }
 
 size_t drawRows(std::span<const double> importance, const ChanceRule& rule, uint32_t seed,
-                std::span<Pair> pairs, std::span<uint32_t> rows, Machine& machine) {
+                uint32_t firstRow, std::span<Pair> pairs, std::span<uint32_t> rows,
+                Machine& machine) {
   const size_t rowCount = rows.size();
   std::vector<size_t> keptCounts(divideUp(rowCount, kBlockRows));
-  forRowBlocks(rowCount, machine, [&, rule, seed](size_t begin, size_t end) {
+  forRowBlocks(rowCount, machine, [&, rule, seed, firstRow](size_t begin, size_t end) {
     const size_t count = end - begin;
     double chances[kBlockRows];
     uint32_t isKept[kBlockRows];
@@ -109,7 +110,8 @@ size_t drawRows(std::span<const double> importance, const ChanceRule& rule, uint
       chances[index] = rule.chanceOf(importance[begin + index]);
     }
     for (uint32_t index = 0; index < count; index++) {
-      isKept[index] = uniformAt(seed, static_cast<uint32_t>(begin) + index) < chances[index];
+      isKept[index] =
+          uniformAt(seed, firstRow + static_cast<uint32_t>(begin) + index) < chances[index];
     }
     uint32_t* kept = rows.data() + begin;
     size_t keptCount = 0;

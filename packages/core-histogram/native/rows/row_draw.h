@@ -37,8 +37,9 @@ ChanceSums sumChances(std::span<const double> importance, const ChanceRule& rule
 
 // Writes the kept rows, ascending, to the front of `rows` and returns how many they are. An empty
 // `importance` is 0 for every row. The output-major `pairs`, unless empty, are divided by the
-// chances of their rows, which keeps their sums unbiased.
+// chances of their rows, which keeps their sums unbiased. Draws are numbered from `firstRow` on.
 size_t drawRows(std::span<const double> importance, const ChanceRule& rule, uint32_t seed,
-                std::span<Pair> pairs, std::span<uint32_t> rows, Machine& machine);
+                uint32_t firstRow, std::span<Pair> pairs, std::span<uint32_t> rows,
+                Machine& machine);
 
 }  // namespace coppice

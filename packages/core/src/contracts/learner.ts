@@ -21,6 +21,8 @@ export interface Capabilities {
   readonly sparse?: boolean;
   /** A base score for each row. */
   readonly baseScore?: boolean;
+  /** Rows that are spread over ranks. */
+  readonly shards?: boolean;
   /** `from`, `checkpoint` and `resume`. */
   readonly continuation?: boolean;
   /** `from` alone: a model to improve in place of adding rounds to it. */

@@ -1,14 +1,21 @@
 import type { Label, Task } from '../data/schema.js';
 import type { Targets } from '../data/targets.js';
+import type { RowMean } from '../row-mean.js';
 import type { Steps } from '../steps.js';
 import type { Link } from './link.js';
+
+/** `outputs` is as `Model.predictOutputs` gives it. Row weights count. */
+export interface Measure {
+  (outputs: Float64Array, targets: Targets): number;
+  /** The same number as a mean over rows. Training prefers it, as ranks then gather no rows. */
+  readonly rowMean?: (outputs: Float64Array, targets: Targets) => RowMean;
+}
 
 /** A measure of predictions. */
 export interface Metric {
   readonly name: string;
   readonly goal: 'min' | 'max';
-  /** `outputs` is as `Model.predictOutputs` gives it. Row weights count. */
-  evaluate(outputs: Float64Array, targets: Targets): number;
+  readonly evaluate: Measure;
 }
 
 /** What boosting minimises. */
@@ -47,6 +54,13 @@ export interface Derivatives {
   readonly formula?: KernelFormula;
 }
 
+/** The raw scores to start every row from. */
+export interface Start {
+  (): Float64Array;
+  /** The same score for one output as a mean over rows. Sharded training needs it. */
+  readonly meanFor?: (output: number) => RowMean;
+}
+
 /** A loss bound to the targets of one table. */
 export interface Objective {
   readonly outputCount: number;
@@ -55,8 +69,7 @@ export interface Objective {
   readonly metric: Metric;
   /** What was chosen from the targets, such as `huberDelta`. It overrides `Loss.settings`. */
   readonly settings?: Readonly<Record<string, Label>>;
-  /** The raw scores to start every row from. */
-  start(): Float64Array;
+  readonly start: Start;
   readonly derivatives: Derivatives;
   /** The weighted mean loss, which `derivatives` differentiates up to the total weight. */
   value(scores: Float64Array): number;

@@ -16,6 +16,7 @@ import {
 import type { Steps } from '../steps.js';
 import type { CheckpointOptions, FitOptions, Learner, Sample, Training } from './learner.js';
 import { isModel } from './saved-data.js';
+import { totalRows } from './shard.js';
 
 type LearnerInfo = Pick<Learner, 'name' | 'tasks' | 'capabilities'>;
 
@@ -68,6 +69,7 @@ function checkCapabilities({ name, capabilities }: LearnerInfo, data: Dataset): 
   if (category && !capabilities.categories) {
     refuse(`categories, as in column ${describeValue(category.name)}`);
   }
+  if (data.shard && !capabilities.shards) refuse('rows that are spread over ranks; gbdt does');
   if (data.weights && !capabilities.weights) refuse('row weights');
   if (data.baseScore && !capabilities.baseScore) refuse('a base score for each row');
   if (features.layout === 'sparse' && !capabilities.sparse) refuse('sparse data');
@@ -88,7 +90,7 @@ function checkTable(data: Dataset): void {
       `fit takes a dataset, as from dataset(rows, { target }), but got ${describeValue(data)}.`,
     );
   }
-  if (data.rowCount === 0) throw new CoppiceError('INVALID_DATA', 'The data has no rows.');
+  if (totalRows(data) === 0) throw new CoppiceError('INVALID_DATA', 'The data has no rows.');
   if (data.schema.features.length === 0) {
     throw new CoppiceError('INVALID_DATA', 'The data has no feature columns.');
   }

@@ -38,5 +38,6 @@ export interface Sampler {
   readonly settings?: Readonly<Record<string, Label>>;
   /** Set when it neither reads nor changes the derivatives, which then need not be stored. */
   readonly isBlind?: boolean;
-  prepare(rowCount: number, compute: Compute): RowSampler;
+  /** `firstRow` is the number of the first row among those of all ranks. */
+  prepare(rowCount: number, compute: Compute, firstRow?: number): RowSampler;
 }

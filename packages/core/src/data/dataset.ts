@@ -1,3 +1,4 @@
+import type { Shard } from '../contracts/shard.js';
 import { CoppiceError, describeValue, hasBrand } from '../errors.js';
 import { isRecord, resolveOptions, valueOption } from '../options.js';
 import { buildColumn, type Cell, cellEncoder, distinctLevels } from './cells.js';
@@ -40,6 +41,8 @@ export interface Dataset {
   readonly groupStarts?: Uint32Array;
   /** Added to the model's raw scores: row-major, a value for each row and output. */
   readonly baseScore?: Float64Array;
+  /** Set when other ranks hold the rest of the table. */
+  readonly shard?: Shard;
 }
 
 /** The roles and types of columns. A role takes the name of a column, or the values themselves. */

@@ -87,6 +87,8 @@ export interface Weighting {
   readonly weights?: Float64Array;
   /** The log loss under the same weights. */
   readonly metric: Metric;
+  /** Whether the weights follow from all training rows together. */
+  readonly isBalanced?: boolean;
 }
 
 function weighCells(targets: Targets, factors?: ArrayLike<number>[]): Float64Array | undefined {
@@ -117,5 +119,6 @@ export function weighClasses(
     const losses = outputs.map((output, cell) => labelLogLoss(output, measured.values[cell]));
     return meanOfKnown(losses, cellWeights);
   };
-  return { weights, metric: { name: 'weightedLogLoss', goal: 'min', evaluate } };
+  const metric: Metric = { name: 'weightedLogLoss', goal: 'min', evaluate };
+  return { weights, metric, isBalanced: classWeights === 'balanced' };
 }

@@ -25,6 +25,7 @@ import {
 } from '../numeric/dcg.js';
 import { RowSorter } from '../numeric/sort.js';
 import { totalWeight } from '../numeric/statistics.js';
+import { startFromMeans } from '../start-from-means.js';
 
 /** The options of `lambdaMart`. */
 export const LAMBDA_MART_OPTIONS = {
@@ -181,7 +182,7 @@ function bindLambdaMart(targets: Targets, options: Options): Objective {
     outputCount: 1,
     link: 'identity',
     metric: ndcg({ gain: options.gain }),
-    start: () => new Float64Array(1),
+    start: startFromMeans(1, () => ({ values: new Float64Array(0), finish: () => 0 })),
     *derivatives(scores, pairs) {
       let work = 0;
       for (let query = 0; query + 1 < starts.length; query++) {

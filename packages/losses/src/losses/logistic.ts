@@ -12,14 +12,15 @@ import {
 } from '@coppice/core';
 import { checkTask, checkTwoClasses } from '../checks.js';
 import { SMALLEST_PROBABILITY } from '../metrics/classification.js';
-import { columnOf, meanOfKnown, targetColumn } from '../numeric/statistics.js';
+import { columnOf, meanOfKnown, targetColumn, weightsOfKnown } from '../numeric/statistics.js';
+import { startFromMeans, withoutMeans } from '../start-from-means.js';
 import { CLASS_OPTIONS, classSettings, type Weighting, weighClasses } from './class-weights.js';
 
 function logOdds(share: number): number {
   return log(Math.max(share, SMALLEST_PROBABILITY) / Math.max(1 - share, SMALLEST_PROBABILITY));
 }
 
-function bindLogistic(targets: Targets, { weights, metric }: Weighting): Objective {
+function bindLogistic(targets: Targets, { weights, metric, isBalanced }: Weighting): Objective {
   const { rowCount, names, values } = targets;
   const outputCount = names.length;
   // The kernel repeats these operations in this order. The two probabilities are found apart,
@@ -46,13 +47,16 @@ function bindLogistic(targets: Targets, { weights, metric }: Weighting): Objecti
     return inBlocks(rowCount, visit, outputCount);
   };
   const formula = { name: 'logistic', targets: values, targetCount: outputCount, weights } as const;
-  const shareOf = (output: number) =>
-    meanOfKnown(targetColumn(targets, output), weights && columnOf(weights, outputCount, output));
+  const start = startFromMeans(outputCount, (output) => ({
+    values: targetColumn(targets, output),
+    weights: weightsOfKnown(targets, output, weights && columnOf(weights, outputCount, output)),
+    finish: (share) => logOdds(share || 0),
+  }));
   return {
     outputCount,
     link: 'logistic',
     metric,
-    start: () => Float64Array.from(names, (_, output) => logOdds(shareOf(output))),
+    start: isBalanced ? withoutMeans(start) : start,
     derivatives: Object.assign(derivatives, { formula }),
     value(scores) {
       const losses = scores.map((score, cell) => softplus((1 - 2 * values[cell]) * score));

@@ -6,11 +6,13 @@ import {
   type Objective,
   type OptionInput,
   resolveOptions,
+  type Start,
   type Targets,
 } from '@coppice/core';
 import { checkTask } from '../checks.js';
 import { SMALLEST_PROBABILITY } from '../metrics/classification.js';
-import { totalWeight, weightedMean } from '../numeric/statistics.js';
+import { weightedMean } from '../numeric/statistics.js';
+import { startFromMeans, withoutMeans } from '../start-from-means.js';
 import {
   CLASS_OPTIONS,
   classSettings,
@@ -36,7 +38,21 @@ function exponentiate(scores: Float64Array, start: number, powers: Float64Array)
   return sum;
 }
 
-function bindSoftmax(targets: Targets, { weights, metric }: Weighting): Objective {
+/** The logarithm of each class's share. */
+function softmaxStart(labels: Float64Array, classCount: number, weights?: Float64Array): Start {
+  const finish = (share: number) => log(Math.max(share, SMALLEST_PROBABILITY));
+  const meanFor = (output: number) => ({
+    values: labels.map((label) => Number(label === output)),
+    weights,
+    finish,
+  });
+  if (weights) return startFromMeans(classCount, meanFor);
+  // Counts are exact, so one pass gives the bits of a pass for each class.
+  const start = () => classTotals(labels, classCount).map((count) => finish(count / labels.length));
+  return Object.assign(start, { meanFor });
+}
+
+function bindSoftmax(targets: Targets, { weights, metric, isBalanced }: Weighting): Objective {
   const { rowCount, values } = targets;
   const outputCount = targets.classes?.length ?? 0;
   const powers = new Float64Array(outputCount);
@@ -58,16 +74,13 @@ function bindSoftmax(targets: Targets, { weights, metric }: Weighting): Objectiv
     };
     return inBlocks(rowCount, visit, outputCount);
   };
+  const start = softmaxStart(values, outputCount, weights);
   const formula = { name: 'softmax', targets: values, weights } as const;
   return {
     outputCount,
     link: 'softmax',
     metric,
-    start() {
-      const total = totalWeight(rowCount, weights);
-      const totals = classTotals(values, outputCount, weights);
-      return totals.map((weight) => log(Math.max(weight / total, SMALLEST_PROBABILITY)));
-    },
+    start: isBalanced ? withoutMeans(start) : start,
     derivatives: Object.assign(derivatives, { formula }),
     value(scores) {
       const losses = values.map((label, row) => {

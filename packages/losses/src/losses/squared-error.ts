@@ -1,7 +1,8 @@
 import { inBlocks, type Loss, type Objective, resolveOptions, type Targets } from '@coppice/core';
 import { checkTask } from '../checks.js';
 import { meanSquaredError, rmse } from '../metrics/regression.js';
-import { meanOfKnown, targetColumn } from '../numeric/statistics.js';
+import { targetColumn, weightsOfKnown } from '../numeric/statistics.js';
+import { startFromMeans } from '../start-from-means.js';
 
 function bindSquaredError(targets: Targets): Objective {
   const { rowCount, names, values, weights } = targets;
@@ -31,8 +32,11 @@ function bindSquaredError(targets: Targets): Objective {
     outputCount,
     link: 'identity',
     metric: rmse(),
-    start: () =>
-      Float64Array.from(names, (_, at) => meanOfKnown(targetColumn(targets, at), weights)),
+    start: startFromMeans(outputCount, (output) => ({
+      values: targetColumn(targets, output),
+      weights: weightsOfKnown(targets, output),
+      finish: (mean) => (Number.isNaN(mean) ? 0 : mean),
+    })),
     derivatives: Object.assign(derivatives, { formula }),
     value: (scores) => (outputCount * meanSquaredError(scores, targets)) / 2,
   };

@@ -1,10 +1,12 @@
-import { log, type Metric, type Targets } from '@coppice/core';
+import { log, type Metric, type RowMean, type Targets } from '@coppice/core';
 import { meanOfDefined, totalWeight } from '../numeric/statistics.js';
-import { defineMetric, meanOverCells } from './define.js';
+import { defineMetric, meanOfRowSums, meanOverCells, measuredByRows } from './define.js';
+
+const CLASS_TASKS = ['classification', 'ordinal', 'multilabel'] as const;
 
 /** A metric of the probabilities of classes or labels. */
 export function classMetric(name: string, goal: Metric['goal'], evaluate: Metric['evaluate']) {
-  return defineMetric({ name, goal, tasks: ['classification', 'ordinal', 'multilabel'], evaluate });
+  return defineMetric({ name, goal, tasks: CLASS_TASKS, evaluate });
 }
 
 /** The columns of the outputs that a one-against-the-rest average covers: of two classes, the second. */
@@ -16,24 +18,13 @@ export function scoredColumns({ classes, names }: Targets): number[] {
 export const SMALLEST_PROBABILITY = 1e-15;
 const SMALLEST_PRODUCT = 1e-280;
 
-function classLogLoss(outputs: Float64Array, { rowCount, values, weights }: Targets): number {
+function classLosses(outputs: Float64Array, { rowCount, values, weights }: Targets): RowMean {
   const width = outputs.length / rowCount;
-  let sum = 0;
-  // Without weights, one logarithm serves the product of hundreds of rows.
-  let product = 1;
+  const losses = new Float64Array(rowCount);
   for (let row = 0; row < rowCount; row++) {
-    const probability = Math.max(outputs[row * width + values[row]], SMALLEST_PROBABILITY);
-    if (weights) {
-      sum -= weights[row] * log(probability);
-      continue;
-    }
-    product *= probability;
-    if (product < SMALLEST_PRODUCT) {
-      sum -= log(product);
-      product = 1;
-    }
+    losses[row] = -log(Math.max(outputs[row * width + values[row]], SMALLEST_PROBABILITY));
   }
-  return (sum - log(product)) / totalWeight(rowCount, weights);
+  return { values: losses, weights };
 }
 
 /** The log loss of one label that is 0 or 1, and NaN if it is missing. */
@@ -43,35 +34,28 @@ export function labelLogLoss(probability: number, label: number): number {
 }
 
 /** One logarithm serves the product of many of a row's labels. */
-function labelsLogLoss(outputs: Float64Array, { rowCount, names, values, weights }: Targets) {
-  const width = names.length;
-  let sum = 0;
-  let total = 0;
-  for (let row = 0; row < rowCount; row++) {
-    const weight = weights ? weights[row] : 1;
+function labelLosses(outputs: Float64Array, targets: Targets): RowMean {
+  const { values } = targets;
+  return meanOfRowSums(targets, (from, to) => {
+    let sum = 0;
     let product = 1;
-    let known = 0;
-    for (let cell = row * width; cell < (row + 1) * width; cell++) {
+    for (let cell = from; cell < to; cell++) {
       const label = values[cell];
       if (Number.isNaN(label)) continue;
-      const likelihood = label === 1 ? outputs[cell] : 1 - outputs[cell];
-      product *= Math.max(likelihood, SMALLEST_PROBABILITY);
-      known++;
+      product *= Math.max(label === 1 ? outputs[cell] : 1 - outputs[cell], SMALLEST_PROBABILITY);
       if (product > SMALLEST_PRODUCT) continue;
-      sum -= weight * log(product);
+      sum -= log(product);
       product = 1;
     }
-    sum -= weight * log(product);
-    total += weight * known;
-  }
-  return sum / total;
+    return sum - log(product);
+  });
 }
 
 /** The mean of -ln(probability of the true class); for several labels, the mean over them. */
 export function logLoss(): Metric {
-  return classMetric('logLoss', 'min', (outputs, targets) =>
-    targets.classes ? classLogLoss(outputs, targets) : labelsLogLoss(outputs, targets),
-  );
+  const rowMean = (outputs: Float64Array, targets: Targets) =>
+    (targets.classes ? classLosses : labelLosses)(outputs, targets);
+  return classMetric('logLoss', 'min', measuredByRows(rowMean));
 }
 
 /** The first class at which a row's probabilities add up to more than a half. */

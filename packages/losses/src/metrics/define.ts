@@ -1,4 +1,12 @@
-import { CoppiceError, type Metric, type Targets, type Task } from '@coppice/core';
+import {
+  CoppiceError,
+  type Measure, type Metric,
+  type RowMean,
+  resolveMean,
+  runStepsSync,
+  type Targets,
+  type Task,
+} from '@coppice/core';
 import { checkTask } from '../checks.js';
 
 /** A metric with what it needs of its input. */
@@ -9,23 +17,53 @@ export interface MetricDefinition extends Metric {
 }
 
 /** A metric that refuses input of the wrong task or shape, and is NaN if any output is. */
-export function defineMetric({ name, goal, tasks, width, evaluate }: MetricDefinition): Metric {
-  return {
-    name,
-    goal,
-    evaluate(outputs, targets) {
-      checkTask(`The metric ${name}`, tasks, targets);
-      const wanted = width ?? targets.classes?.length ?? targets.names.length;
-      if (outputs.length !== wanted * targets.rowCount) {
-        throw new CoppiceError(
-          'INVALID_DATA',
-          `The metric ${name} needs ${wanted} outputs for each of ${targets.rowCount} rows, ` +
-            `but got ${outputs.length} in all.`,
-        );
-      }
-      return outputs.includes(Number.NaN) ? Number.NaN : evaluate(outputs, targets);
-    },
+export function defineMetric(definition: MetricDefinition): Metric {
+  const { name, goal, tasks, width, evaluate } = definition;
+  const { rowMean } = evaluate;
+  const isDefined = (outputs: Float64Array, targets: Targets) => {
+    checkTask(`The metric ${name}`, tasks, targets);
+    const wanted = width ?? targets.classes?.length ?? targets.names.length;
+    if (outputs.length !== wanted * targets.rowCount) {
+      throw new CoppiceError(
+        'INVALID_DATA',
+        `The metric ${name} needs ${wanted} outputs for each of ${targets.rowCount} rows, ` +
+          `but got ${outputs.length} in all.`,
+      );
+    }
+    return !outputs.includes(Number.NaN);
   };
+  const checked: Measure = (outputs, targets) => isDefined(outputs, targets) ? evaluate(outputs, targets) : Number.NaN;
+  if (!rowMean) return { name, goal, evaluate: checked };
+  const checkedMean = (outputs: Float64Array, targets: Targets) =>
+    isDefined(outputs, targets) ? rowMean(outputs, targets) : { values: Float64Array.of(Number.NaN) };
+  return { name, goal, evaluate: Object.assign(checked, { rowMean: checkedMean }) };
+}
+
+/** A measure that is written as a mean over rows. */
+export function measuredByRows(rowMean: NonNullable<Measure['rowMean']>): Measure {
+  const evaluate: Measure = (outputs, targets) => runStepsSync(resolveMean(rowMean(outputs, targets)));
+  return Object.assign(evaluate, { rowMean });
+}
+
+/** A mean over all known targets as a mean over rows. `sumRow` adds up a row's known cells. */
+export function meanOfRowSums(
+  { rowCount, names, values: cells, weights }: Targets,
+  sumRow: (from: number, to: number) => number,
+): RowMean {
+  const width = names.length;
+  const values = new Float64Array(rowCount);
+  for (let row = 0; row < rowCount; row++) values[row] = sumRow(row * width, (row + 1) * width);
+  if (width === 1) return { values, weights };
+  const cellWeights = new Float64Array(rowCount);
+  for (let row = 0; row < rowCount; row++) {
+    let known = 0;
+    for (let cell = row * width; cell < (row + 1) * width; cell++) {
+      if (!Number.isNaN(cells[cell])) known++;
+    }
+    values[row] /= known;
+    cellWeights[row] = known * (weights ? weights[row] : 1);
+  }
+  return { values, weights: cellWeights };
 }
 
 /** The weighted mean of a function of each output and its target, over all known targets. */

@@ -1,8 +1,10 @@
 import {
   choiceOption,
   integerOption,
+  type Measure,
   type Metric,
   type OptionInput,
+  type RowMean,
   resolveOptions,
   type Targets,
 } from '@coppice/core';
@@ -15,7 +17,7 @@ import {
   rankDiscounts,
 } from '../numeric/dcg.js';
 import { endOfTie, RowSorter } from '../numeric/sort.js';
-import { defineMetric } from './define.js';
+import { defineMetric, measuredByRows } from './define.js';
 
 const EMPTY_QUERIES_OPTION = /* @__PURE__ */ choiceOption(
   'What a query with no relevant row scores: 1, as in XGBoost and LightGBM, 0, or nothing.',
@@ -53,21 +55,23 @@ function meanOverQueries(
   targets: Targets,
   emptyQueries: typeof EMPTY_QUERIES_OPTION.default,
   measure: (query: Query) => number,
-): number {
+): RowMean {
   const { values, weights } = targets;
   const starts = queryStarts(targets);
   const sorter = new RowSorter(longestQuery(starts));
   const keys = new Float64Array(sorter.order.length);
   const query = { size: 0, keys, relevances: keys.slice(), order: sorter.order };
-  let sum = 0;
-  let total = 0;
+  const mean = {
+    values: new Float64Array(starts.length - 1),
+    weights: new Float64Array(starts.length - 1),
+  };
   for (let group = 0; group + 1 < starts.length; group++) {
     let weight = 0;
     let hasRelevant = false;
     query.size = 0;
     for (let row = starts[group]; row < starts[group + 1]; row++) {
       if (weights?.[row] === 0) continue;
-      if (values[row] < 0) return Number.NaN;
+      if (values[row] < 0) return { values: Float64Array.of(Number.NaN) };
       weight += weights ? weights[row] : 1;
       hasRelevant ||= values[row] > 0;
       keys[query.size] = -outputs[row];
@@ -75,14 +79,20 @@ function meanOverQueries(
     }
     if (query.size === 0 || (!hasRelevant && emptyQueries === 'skip')) continue;
     sorter.sort(keys, query.size);
-    sum += (weight / query.size) * (hasRelevant ? measure(query) : Number(emptyQueries === 'one'));
-    total += weight / query.size;
+    mean.values[group] = hasRelevant ? measure(query) : Number(emptyQueries === 'one');
+    mean.weights[group] = weight / query.size;
   }
-  return sum / total;
+  return mean;
 }
 
-function rankingMetric(name: string, evaluate: Metric['evaluate']): Metric {
-  return defineMetric({ name, goal: 'max', tasks: ['ranking', 'regression'], width: 1, evaluate });
+function rankingMetric(name: string, rowMean: NonNullable<Measure['rowMean']>): Metric {
+  return defineMetric({
+    name,
+    goal: 'max',
+    tasks: ['ranking', 'regression'],
+    width: 1,
+    evaluate: measuredByRows(rowMean),
+  });
 }
 
 /** Normalised discounted cumulative gain at rank `k`. Tied rows share the mean of their gains. */

@@ -1,4 +1,4 @@
-import { log, type Metric, pow, resolveOptions, type Targets } from '@coppice/core';
+import { log, type Metric, pow, type RowMean, resolveOptions, type Targets } from '@coppice/core';
 import {
   columnOf,
   lpDistance,
@@ -9,7 +9,7 @@ import {
 } from '../numeric/statistics.js';
 import { DELTA_OPTION, LEVEL_OPTION, P_OPTION, POWER_OPTION } from '../parameters.js';
 import { chosenClass } from './classification.js';
-import { defineMetric, meanOverCells } from './define.js';
+import { defineMetric, meanOfRowSums, meanOverCells, measuredByRows } from './define.js';
 
 function errorMetric(name: string, evaluate: Metric['evaluate']): Metric {
   return defineMetric({ name, goal: 'min', tasks: ['regression', 'ranking'], evaluate });
@@ -19,7 +19,7 @@ function meanError(name: string, measure: (output: number, target: number) => nu
   return errorMetric(name, (outputs, targets) => meanOverCells(outputs, targets, measure));
 }
 
-/** Written out, with no call for each row, since most fits run it in every round. */
+/** The weighted mean of the squared errors of all known targets. */
 export function meanSquaredError(outputs: Float64Array, targets: Targets): number {
   const { rowCount, values, weights } = targets;
   const width = targets.names.length;
@@ -37,14 +37,30 @@ export function meanSquaredError(outputs: Float64Array, targets: Targets): numbe
   return sum / total;
 }
 
+function squaresByRow(outputs: Float64Array, targets: Targets): RowMean {
+  const { values } = targets;
+  return meanOfRowSums(targets, (from, to) => {
+    let sum = 0;
+    for (let cell = from; cell < to; cell++) {
+      const error = outputs[cell] - values[cell];
+      if (!Number.isNaN(values[cell])) sum += error * error;
+    }
+    return sum;
+  });
+}
+
+function squaresMetric(name: string, finish?: RowMean['finish']): Metric {
+  return errorMetric(name, measuredByRows((outputs, targets) => ({ ...squaresByRow(outputs, targets), finish })));
+}
+
 /** Mean squared error, over all targets. */
 export function mse(): Metric {
-  return errorMetric('mse', meanSquaredError);
+  return squaresMetric('mse');
 }
 
 /** The root of the mean squared error over all targets. */
 export function rmse(): Metric {
-  return errorMetric('rmse', (outputs, targets) => Math.sqrt(meanSquaredError(outputs, targets)));
+  return squaresMetric('rmse', Math.sqrt);
 }
 
 /** Mean absolute error. For ordered classes it counts the steps from the median class. */

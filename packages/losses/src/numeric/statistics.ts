@@ -41,9 +41,12 @@ export function meanOfKnown(values: Float64Array, weights?: Float64Array): numbe
 }
 
 /** The row weights for one target column: 0 where that target is missing. */
-export function weightsOfKnown(targets: Targets, column: number): Float64Array | undefined {
-  const { weights, classes } = targets;
-  const values = classes ? undefined : targetColumn(targets, column);
+export function weightsOfKnown(
+  targets: Targets,
+  column: number,
+  weights = targets.weights,
+): Float64Array | undefined {
+  const values = targets.names.length === 1 ? undefined : targetColumn(targets, column);
   if (!values?.includes(Number.NaN)) return weights;
   return values.map((value, row) => (Number.isNaN(value) ? 0 : (weights?.[row] ?? 1)));
 }

@@ -15,6 +15,7 @@ import {
   scaleTree,
   type Term,
   type Tree,
+  totalRows,
 } from '@coppice/core';
 import { BinnedTables, type GrowSettings, Kernel, type TreeDraw } from '@coppice/core-histogram';
 import { resolveInteractions, resolveMonotone } from './constraints.js';
@@ -89,7 +90,12 @@ export class TreeFitter implements StepFitter<TreeStep> {
     kind.checkTables?.(tables);
     const kernel = Kernel.open(compute);
     try {
-      const binning = { ...options, linear: kind.linear, sample: tables.binSample };
+      const binning = {
+        ...options,
+        linear: kind.linear,
+        sample: tables.binSample,
+        shard: train.shard,
+      };
       const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, binning);
       return new TreeFitter(kernel, binned, tables, options, yield* kind.prepare(binned, tables));
     } catch (error) {
@@ -99,7 +105,8 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   get settings() {
-    return definedSettings({ ...this.#options, ...this.#leaves.settings });
+    const { election } = this.#tables.train.shard ?? {};
+    return definedSettings({ ...this.#options, ...this.#leaves.settings, ...election?.settings });
   }
 
   get stepCost(): number {
@@ -183,7 +190,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
       steps.flat().some((tree) => tree.feature.length > 0 || tree.linear?.features.length)
     )
       return [];
-    const { rowCount } = this.#tables.train;
+    const rowCount = totalRows(this.#tables.train);
     const { minLeafRows, minLeafHessian, minGain, l1 } = this.#options;
     const reason =
       rowCount < 2 * minLeafRows

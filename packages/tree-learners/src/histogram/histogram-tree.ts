@@ -1,4 +1,10 @@
-import { type BaseLearner, type OptionValues, pickOptions, resolveOptions } from '@coppice/core';
+import {
+  type BaseLearner,
+  type OptionValues,
+  pickOptions,
+  resolveOptions,
+  totalRows,
+} from '@coppice/core';
 import { CONSTANT_LEAVES } from './constant-leaves.js';
 import { TreeFitter, type TreeStep } from './fitter.js';
 import type { LeafKind } from './leaf-kind.js';
@@ -21,11 +27,16 @@ export function treeLearner(
   const vary = (options: OpenOptions) => treeLearner(name, kind, given, options);
   return {
     name,
-    capabilities: { missingValues: true, categories: true, sparse: true },
+    capabilities: {
+      missingValues: true,
+      categories: true,
+      sparse: true,
+      shards: kind === CONSTANT_LEAVES,
+    },
     prepare: (tables) =>
-      TreeFitter.create(tables, settleOptions(current, tables.train.rowCount), kind),
-    searchStart: (train) => vary(startOptions(given, train.rowCount)),
-    variants: (train, stage) => varyOptions(given, current, train.rowCount, stage)?.map(vary),
+      TreeFitter.create(tables, settleOptions(current, totalRows(tables.train)), kind),
+    searchStart: (train) => vary(startOptions(given, totalRows(train))),
+    variants: (train, stage) => varyOptions(given, current, totalRows(train), stage)?.map(vary),
   };
 }
 

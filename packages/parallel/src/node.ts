@@ -1,0 +1,1 @@
+export { fitOnWorkers, type WorkerFitOptions } from './workers/fit-on-workers.js';
