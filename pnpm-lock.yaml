@@ -233,6 +233,9 @@ importers:
         specifier: ^4.2.0
         version: 4.2.0
     devDependencies:
+      '@coppice/parallel-mpi':
+        specifier: workspace:*
+        version: link:../parallel-mpi
       esbuild:
         specifier: 0.27.7
         version: 0.27.7
@@ -495,21 +498,34 @@ importers:
 
   packages/parallel:
     dependencies:
-      '@coppice/boosting':
-        specifier: workspace:*
-        version: link:../boosting
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
       '@coppice/core-histogram':
         specifier: workspace:*
         version: link:../core-histogram
-      '@coppice/losses':
+      '@coppice/serialization':
         specifier: workspace:*
-        version: link:../losses
+        version: link:../serialization
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../tree-learners
+    devDependencies:
+      '@coppice/losses':
+        specifier: workspace:*
+        version: link:../losses
+
+  packages/parallel-mpi:
+    dependencies:
+      '@coppice/core':
+        specifier: workspace:*
+        version: link:../core
+      node-addon-api:
+        specifier: 8.9.2
+        version: 8.9.2
+      node-api-headers:
+        specifier: 1.9.0
+        version: 1.9.0
 
   packages/robust:
     dependencies:

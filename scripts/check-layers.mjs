@@ -64,7 +64,8 @@ function findImportProblem(folder, file, specifier) {
     return path.startsWith('..') ? 'is outside its package' : undefined;
   }
   const [, name, subpath] = /^((?:@[^/]+\/)?[^/]+)(.*)$/.exec(specifier);
-  if (!manifests.get(folder).dependencies?.[name]) return 'is no declared dependency';
+  const { dependencies, peerDependencies } = manifests.get(folder);
+  if (!dependencies?.[name] && !peerDependencies?.[name]) return 'is no declared dependency';
   const entryPoints = manifests.get(folderOf.get(name))?.exports;
   return entryPoints && !entryPoints[`.${subpath}`] ? 'is no entry point' : undefined;
 }

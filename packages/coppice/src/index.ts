@@ -12,6 +12,7 @@ export * from '@coppice/oblique-trees';
 export * from '@coppice/online-trees';
 export * from '@coppice/ordinal';
 export * from '@coppice/parallel';
+export { fitOnWorkers, type WorkerFitOptions } from '@coppice/parallel/node';
 export * from '@coppice/robust';
 export * from '@coppice/selection';
 export { type FilePath, saveFile, saveFileSync } from '@coppice/serialization/node';

@@ -7,8 +7,6 @@ import type { Kernel } from './kernel.js';
 
 /** As the kernel's `Exchange`. */
 const EXCHANGE = { none: 0, largest: 1, election: 2, sum: 3 } as const;
-/** The most rows of one process. Past it, sums are merged in a roomier form than they are built in. */
-const MOST_PACKED_ROWS = 268435455;
 const MOST_ROWS = 4294967295;
 
 /** The rows that a round's trees are fitted to. */
@@ -90,7 +88,7 @@ export function* growShardedTree(
 ): Steps<KernelArray[]> {
   const own = [pairs, fitted.rows, fitted.count];
   const shared = yield* agreeOnPairs(kernel, shard, own, fitted);
-  const packedRows = shard.totalRows > MOST_PACKED_ROWS ? shard.mostRows : 0;
+  const { packedRows = 0 } = shard;
   const plan = [
     shard.communicator.size,
     fitted.total,

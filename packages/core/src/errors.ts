@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'ABORTED'
   | 'OUT_OF_MEMORY'
   | 'BACKEND_UNAVAILABLE'
+  | 'RANK_FAILED'
   | 'IO';
 
 const BRAND = /* @__PURE__ */ Symbol.for('coppice.error');

@@ -83,15 +83,17 @@ void beginGather(const Napi::CallbackInfo& info) {
   }
   const bool fits = counts.size() == static_cast<size_t>(size) && total == all.ElementLength();
   require(env, fits, "the lengths do not match the ranks");
-  check(env, MPI_Iallgatherv(own.Data(), static_cast<int>(own.ElementLength()), MPI_BYTE, all.Data(),
-                             counts.data(), offsets.data(), MPI_BYTE, MPI_COMM_WORLD, &request));
+  check(env,
+        MPI_Iallgatherv(own.Data(), static_cast<int>(own.ElementLength()), MPI_BYTE, all.Data(),
+                        counts.data(), offsets.data(), MPI_BYTE, MPI_COMM_WORLD, &request));
 }
 
 void beginSum(const Napi::CallbackInfo& info) {
   requireIdle(info.Env());
   auto words = arrayOf<uint64_t>(info[0], napi_biguint64_array);
-  check(info.Env(), MPI_Iallreduce(MPI_IN_PLACE, words.Data(), static_cast<int>(words.ElementLength()),
-                                   MPI_UINT64_T, MPI_SUM, MPI_COMM_WORLD, &request));
+  check(info.Env(),
+        MPI_Iallreduce(MPI_IN_PLACE, words.Data(), static_cast<int>(words.ElementLength()),
+                       MPI_UINT64_T, MPI_SUM, MPI_COMM_WORLD, &request));
 }
 
 // Whether the collective ends within so many milliseconds.

@@ -30,7 +30,10 @@ function refuse(problem: string): never {
 
 function compile(compiler: string, source: string, output: string): void {
   const require = createRequire(import.meta.url);
-  const headers = [dirname(require.resolve('node-addon-api')), require('node-api-headers').include_dir];
+  const headers = [
+    dirname(require.resolve('node-addon-api')),
+    require('node-api-headers').include_dir,
+  ];
   const flags = [
     ...['-std=c++17', '-O1', '-shared', '-fPIC'],
     ...['-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS', '-DOMPI_SKIP_MPICXX', '-DMPICH_SKIP_MPICXX'],
@@ -39,7 +42,9 @@ function compile(compiler: string, source: string, output: string): void {
   ];
   // Ranks that share a file system may all compile at once, so each renames a whole file into place.
   const draft = `${output}.${randomUUID()}`;
-  const { status, stderr } = spawnSync(compiler, [source, ...flags, '-o', draft], { encoding: 'utf8' });
+  const { status, stderr } = spawnSync(compiler, [source, ...flags, '-o', draft], {
+    encoding: 'utf8',
+  });
   if (status !== 0) refuse(`${compiler} could not build the MPI binding:\n${stderr}\n`);
   renameSync(draft, output);
 }
@@ -70,6 +75,8 @@ export function loadBinding(): Binding {
   try {
     return createRequire(import.meta.url)(path);
   } catch (error) {
-    return refuse(`The MPI binding did not load: ${error instanceof Error ? error.message : error}\n`);
+    return refuse(
+      `The MPI binding did not load: ${error instanceof Error ? error.message : error}\n`,
+    );
   }
 }

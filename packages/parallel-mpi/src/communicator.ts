@@ -21,7 +21,9 @@ export class MpiCommunicator implements Communicator {
 
   *allGather(bytes: Uint8Array): Steps<Uint8Array[]> {
     const ownLength = new Uint8Array(Int32Array.of(bytes.length).buffer);
-    const lengths = new Int32Array((yield* this.#gather(ownLength, new Int32Array(this.size).fill(4))).buffer);
+    const lengths = new Int32Array(
+      (yield* this.#gather(ownLength, new Int32Array(this.size).fill(4))).buffer,
+    );
     const all = yield* this.#gather(bytes, lengths);
     let end = 0;
     return Array.from(lengths, (length) => {
@@ -36,7 +38,8 @@ export class MpiCommunicator implements Communicator {
 
   *#gather(bytes: Uint8Array, lengths: Int32Array): Steps<Uint8Array> {
     const all = new Uint8Array(lengths.reduce((sum, length) => sum + length, 0));
-    if (all.length > 0) yield* this.#complete([bytes, all], () => this.#binding.beginGather(bytes, lengths, all));
+    if (all.length > 0)
+      yield* this.#complete([bytes, all], () => this.#binding.beginGather(bytes, lengths, all));
     return all;
   }
 

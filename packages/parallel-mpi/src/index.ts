@@ -1,5 +1,11 @@
 import { writeSync } from 'node:fs';
-import { type Communicator, CoppiceError, numberOption, resolveOptions, runSteps } from '@coppice/core';
+import {
+  type Communicator,
+  CoppiceError,
+  numberOption,
+  resolveOptions,
+  runSteps,
+} from '@coppice/core';
 import { loadBinding } from './binding.js';
 import { callMpi, MpiCommunicator } from './communicator.js';
 

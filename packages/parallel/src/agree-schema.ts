@@ -24,7 +24,11 @@ import { gatherValues } from './messages.js';
 interface Outline {
   readonly rank: number;
   readonly schema: Schema;
-  readonly roles: { readonly weights: boolean; readonly groups: boolean; readonly baseScore: boolean };
+  readonly roles: {
+    readonly weights: boolean;
+    readonly groups: boolean;
+    readonly baseScore: boolean;
+  };
 }
 
 /** A column as one rank has it. One with no value says nothing of its type. */
@@ -68,14 +72,21 @@ function namesOf(columns: readonly ColumnSchema[]): string[] {
 /** The outline whose columns all ranks must have. Sparse rows without names may be narrower. */
 function checkAlike(outlines: readonly Outline[]): Outline {
   const widthOf = ({ schema }: Outline) => schema.features.length;
-  const model = outlines.reduce((widest, outline) => (widthOf(outline) > widthOf(widest) ? outline : widest));
+  const model = outlines.reduce((widest, outline) =>
+    widthOf(outline) > widthOf(widest) ? outline : widest,
+  );
   for (const { rank, schema, roles } of outlines) {
-    for (const side of schema.positional ? (['targets'] as const) : (['features', 'targets'] as const)) {
+    for (const side of schema.positional
+      ? (['targets'] as const)
+      : (['features', 'targets'] as const)) {
       const [own, wanted] = [schema, model.schema].map((it) => new Set(namesOf(it[side])));
       const odd = [...own, ...wanted].filter((name) => own.has(name) !== wanted.has(name));
-      if (odd.length > 0) refuse(`Only one of the ranks ${rank} and ${model.rank} has ${describeList(odd)}.`);
+      if (odd.length > 0)
+        refuse(`Only one of the ranks ${rank} and ${model.rank} has ${describeList(odd)}.`);
     }
-    const role = Object.entries(roles).find(([name, has]) => has !== model.roles[name as keyof typeof roles]);
+    const role = Object.entries(roles).find(
+      ([name, has]) => has !== model.roles[name as keyof typeof roles],
+    );
     if (role) refuse(`Only one of the ranks ${rank} and ${model.rank} has ${role[0]}.`);
   }
   return model;
@@ -97,13 +108,19 @@ function* uniteColumns(
   for (const { rank, schema } of outlines) {
     for (const column of schema[side]) sightings.get(column.name)?.push({ rank, column });
   }
-  const isDisputed = ({ name, type }: ColumnSchema) => sightings.get(name)?.some(({ column }) => column.type !== type);
+  const isDisputed = ({ name, type }: ColumnSchema) =>
+    sightings.get(name)?.some(({ column }) => column.type !== type);
   const disputed = namesOf(wanted.filter(isDisputed));
-  const ownBlanks = disputed.filter((name) => data && valuesOf(data, side, name).every(Number.isNaN));
+  const ownBlanks = disputed.filter(
+    (name) => data && valuesOf(data, side, name).every(Number.isNaN),
+  );
   const blanks = yield* gatherValues(communicator, ownBlanks);
   return wanted.map((column) => {
     const seen = sightings.get(column.name) ?? [];
-    return uniteColumn(seen.filter(({ rank }) => !blanks[rank].includes(column.name)), column);
+    return uniteColumn(
+      seen.filter(({ rank }) => !blanks[rank].includes(column.name)),
+      column,
+    );
   });
 }
 
@@ -121,7 +138,11 @@ function alignFeatures(data: Dataset, schema: Schema): Matrix {
   if (features.layout === 'sparse' && schema.positional && features.columnCount < columnCount) {
     const added = schema.features.slice(features.columnCount);
     const wider = { ...data.schema, features: [...data.schema.features, ...added] };
-    const widened = assembleDataset({ ...data, schema: wider, features: sparseMatrix({ ...features, columnCount }) });
+    const widened = assembleDataset({
+      ...data,
+      schema: wider,
+      features: sparseMatrix({ ...features, columnCount }),
+    });
     return alignFeatures(widened, schema);
   }
   return new FeatureEncoder(schema).encode(data);
@@ -142,18 +163,39 @@ function emptyShard(schema: Schema, roles: Outline['roles']): Dataset {
 }
 
 /** This rank's rows in the schema of all ranks, or undefined if no rank has a row. */
-export function* agreeOnSchema(communicator: Communicator, given?: Dataset): Steps<Dataset | undefined> {
+export function* agreeOnSchema(
+  communicator: Communicator,
+  given?: Dataset,
+): Steps<Dataset | undefined> {
   const data = given?.rowCount ? given : undefined;
   const own: Outline | undefined = data && {
     rank: communicator.rank,
     schema: data.schema,
-    roles: { weights: Boolean(data.weights), groups: Boolean(data.groupStarts), baseScore: Boolean(data.baseScore) },
+    roles: {
+      weights: Boolean(data.weights),
+      groups: Boolean(data.groupStarts),
+      baseScore: Boolean(data.baseScore),
+    },
   };
-  const outlines = (yield* gatherValues(communicator, own)).filter((outline) => outline !== undefined);
+  const outlines = (yield* gatherValues(communicator, own)).filter(
+    (outline) => outline !== undefined,
+  );
   if (outlines.length === 0) return undefined;
   const model = checkAlike(outlines);
-  const features = yield* uniteColumns(communicator, data, outlines, 'features', model.schema.features);
-  const targets = yield* uniteColumns(communicator, data, outlines, 'targets', model.schema.targets);
+  const features = yield* uniteColumns(
+    communicator,
+    data,
+    outlines,
+    'features',
+    model.schema.features,
+  );
+  const targets = yield* uniteColumns(
+    communicator,
+    data,
+    outlines,
+    'targets',
+    model.schema.targets,
+  );
   const schema = { ...model.schema, features, targets };
   if (!data) return emptyShard(schema, model.roles);
   return assembleDataset({

@@ -32,7 +32,10 @@ export function* agreeOnTask(
 ): Steps<{ task: Task; classes?: Label[] }> {
   const targets = [];
   for (const target of data.targets) {
-    targets.push({ ...target, values: yield* distinctValues(communicator, target.values, TELLING_VALUES) });
+    targets.push({
+      ...target,
+      values: yield* distinctValues(communicator, target.values, TELLING_VALUES),
+    });
   }
   const task = chooseTask(learner, { ...data, targets, weights: undefined }, asked);
   const [target] = data.targets;

@@ -1,6 +1,12 @@
 // Ranks as generators that take turns on one thread.
 
-import { type Communicator, CoppiceError, integerOption, resolveOptions, type Steps } from '@coppice/core';
+import {
+  type Communicator,
+  CoppiceError,
+  integerOption,
+  resolveOptions,
+  type Steps,
+} from '@coppice/core';
 import { addWords, halvesOf } from './messages.js';
 
 /** One collective: what each rank has brought to it so far. */
@@ -54,15 +60,24 @@ export function* inProcess<Result>(
   size: number,
   work: (communicator: Communicator) => Steps<Result>,
 ): Steps<Result[]> {
-  resolveOptions('inProcess', { size: integerOption('', 1, { min: 1, max: 4096 }) }, { size: size ?? null });
+  resolveOptions(
+    'inProcess',
+    { size: integerOption('', 1, { min: 1, max: 4096 }) },
+    { size: size ?? null },
+  );
   const group = new Group(size);
-  const running = new Map(Array.from({ length: size }, (_, rank) => [rank, work(group.communicator(rank))]));
+  const running = new Map(
+    Array.from({ length: size }, (_, rank) => [rank, work(group.communicator(rank))]),
+  );
   const results: Result[] = [];
   try {
     while (running.size > 0) {
       const ready = [...running].filter(([rank]) => !group.isBlocked(rank));
       if (ready.length === 0) {
-        throw new CoppiceError('RANK_FAILED', 'Some ranks have finished, while others wait for them.');
+        throw new CoppiceError(
+          'RANK_FAILED',
+          'Some ranks have finished, while others wait for them.',
+        );
       }
       for (const [rank, steps] of ready) {
         try {

@@ -10,5 +10,8 @@ function boundary({ rowCount, groupStarts }: Dataset, rank: number, size: number
 export function takeShare(data: Dataset, rank: number, size: number): Steps<Dataset> {
   const first = boundary(data, rank, size);
   const rows = new Uint32Array(boundary(data, rank + 1, size) - first);
-  return takeRows(data, rows.map((_, index) => first + index));
+  return takeRows(
+    data,
+    rows.map((_, index) => first + index),
+  );
 }

@@ -38,7 +38,8 @@ export function countVotes(
     tallies.set(feature, { feature, votes: tally.votes + 1, gain: tally.gain + gain });
   }
   const ranked = [...tallies.values()].sort(
-    (first, second) => second.votes - first.votes || second.gain - first.gain || first.feature - second.feature,
+    (first, second) =>
+      second.votes - first.votes || second.gain - first.gain || first.feature - second.feature,
   );
   const elected = ranked.slice(0, seats).map((tally) => tally.feature);
   for (let feature = 0; feature < featureCount && elected.length < seats; feature++) {
@@ -48,7 +49,11 @@ export function countVotes(
 }
 
 /** Each rank names `votes` features for a leaf, and `electedFactor` times as many are merged. */
-export function votingElection(communicator: Communicator, votes: number, electedFactor: number): Election {
+export function votingElection(
+  communicator: Communicator,
+  votes: number,
+  electedFactor: number,
+): Election {
   const seats = Math.ceil(votes * electedFactor);
   return {
     settings: { strategy: 'voting', votes, electedFactor, ranks: communicator.size },
@@ -56,7 +61,9 @@ export function votingElection(communicator: Communicator, votes: number, electe
       const featureCount = leaves[0].length;
       // One message serves both children: each vote is its leaf, its feature and its gain.
       const own = () =>
-        leaves.flatMap((gains, leaf) => castVotes(gains, votes).flatMap(({ feature, gain }) => [leaf, feature, gain]));
+        leaves.flatMap((gains, leaf) =>
+          castVotes(gains, votes).flatMap(({ feature, gain }) => [leaf, feature, gain]),
+        );
       const messages = seats < featureCount ? yield* gatherNumbers(communicator, own()) : [];
       return leaves.map((gains, leaf) => {
         const ballots = messages.map((message) => readBallot(message, leaf));

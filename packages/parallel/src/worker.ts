@@ -13,17 +13,36 @@ function send(report: Report): void {
 }
 
 function work(order: Order): void {
-  const { memory, rank, size, timeout, data, validation, from, resume, checkpointEvery: every } = order;
+  const {
+    memory,
+    rank,
+    size,
+    timeout,
+    data,
+    validation,
+    from,
+    resume,
+    checkpointEvery: every,
+  } = order;
   const communicator = new SharedMemoryCommunicator(memory, rank, size, timeout);
-  const steps = fitShardSteps(communicator, gbdt(order.learnerOptions), data && reviveDataset(data), {
-    ...order.options,
-    validation: validation && reviveDataset(validation),
-    from: from && load(from),
-    resume: resume && load(resume),
-    checkpoint:
-      every === undefined ? undefined : { every, save: (model) => send({ kind: 'checkpoint', bytes: save(model) }) },
-    onProgress: order.reportsProgress ? (progress) => send({ kind: 'progress', progress }) : undefined,
-  });
+  const steps = fitShardSteps(
+    communicator,
+    gbdt(order.learnerOptions),
+    data && reviveDataset(data),
+    {
+      ...order.options,
+      validation: validation && reviveDataset(validation),
+      from: from && load(from),
+      resume: resume && load(resume),
+      checkpoint:
+        every === undefined
+          ? undefined
+          : { every, save: (model) => send({ kind: 'checkpoint', bytes: save(model) }) },
+      onProgress: order.reportsProgress
+        ? (progress) => send({ kind: 'progress', progress })
+        : undefined,
+    },
+  );
   const model = runStepsSync(steps);
   if (rank === 0) send({ kind: 'model', bytes: save(model) });
 }

@@ -67,8 +67,7 @@ export class ScoredTable {
     }
     const { shard } = this.sample.data;
     const { rowMean } = metric.evaluate;
-    if (rowMean)
-      return yield* resolveMean(rowMean(outputs, targets), shard?.communicator);
+    if (rowMean) return yield* resolveMean(rowMean(outputs, targets), shard?.communicator);
     return shard
       ? yield* measureGathered(metric, outputs, targets, shard)
       : metric.evaluate(outputs, targets);

@@ -43,6 +43,12 @@ export interface TrainFlags extends DataFlags, RoleFlags {
   readonly checkpointEvery?: number;
   readonly resume?: string | true;
   readonly history?: string;
+  readonly workers?: number;
+  readonly mpi?: boolean;
+  readonly strategy?: 'merge' | 'voting';
+  readonly votes?: number;
+  readonly electedFactor?: number;
+  readonly timeout?: number;
 }
 
 /** The flags of `coppice predict`. */

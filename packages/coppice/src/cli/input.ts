@@ -70,25 +70,31 @@ interface ListFlags {
   readonly ignore?: readonly string[];
 }
 
+/** The options of the reader, from those of a command and its flags. */
+export function withFileFlags(flags: FileFlags & ListFlags, options: ReadOptions): ReadOptions {
+  const { format, encoding, decimal, missing, header, skipLines } = flags;
+  const delimiter = flags.delimiter === 'tab' || flags.delimiter === '\\t' ? '\t' : flags.delimiter;
+  return {
+    ...{ format, delimiter, encoding, decimal, missing, header, skipLines },
+    ...options,
+    ...listedRoles(flags),
+    roles: (columns) => ({ ...listedRoles(flags, columns), ...options.roles?.(columns) }),
+    spellOption: spellFlag,
+  };
+}
+
 /** Reads a data file as the flags say, and shows the reader's notes. */
 export async function readData(
   path: string,
   flags: FileFlags & ListFlags,
   options: ReadOptions & { readonly signal: AbortSignal },
 ): Promise<FileDataset> {
-  const { format, encoding, decimal, missing, header, skipLines } = flags;
-  const delimiter = flags.delimiter === 'tab' || flags.delimiter === '\\t' ? '\t' : flags.delimiter;
   const isPiped = path === STANDARD_STREAM;
   const name = isPiped ? 'standard input' : path;
   showStatus(`Reading ${name}`);
   try {
-    const data = await readDataset(isPiped ? addAbortSignal(options.signal, process.stdin) : path, {
-      ...{ format, delimiter, encoding, decimal, missing, header, skipLines, name },
-      ...options,
-      ...listedRoles(flags),
-      roles: (columns) => ({ ...listedRoles(flags, columns), ...options.roles?.(columns) }),
-      spellOption: spellFlag,
-    });
+    const input = isPiped ? addAbortSignal(options.signal, process.stdin) : path;
+    const data = await readDataset(input, withFileFlags(flags, { name, ...options }));
     sayNotes(data.source.notes);
     return data;
   } finally {

@@ -26,17 +26,18 @@ function refusePlugin(specifier: string, error: unknown): never {
   return refuseUsage(`Cannot load the plugin ${describeValue(specifier)}: ${reason}`);
 }
 
+/** A package as the working directory sees it. It throws if there is none. */
+export async function locatePackage(specifier: string): Promise<URL> {
+  // Node's own resolver cannot start from the working directory without a flag.
+  const { moduleResolve } = await import('import-meta-resolve');
+  return moduleResolve(specifier, pathToFileURL(`${process.cwd()}/`), new Set(['node', 'import']));
+}
+
 async function locatePlugin(specifier: string): Promise<URL> {
   const path = resolve(specifier);
   if (existsSync(path) && statSync(path).isFile()) return pathToFileURL(path);
-  // Node's own resolver cannot start from the working directory without a flag.
-  const { moduleResolve } = await import('import-meta-resolve');
   try {
-    return moduleResolve(
-      specifier,
-      pathToFileURL(`${process.cwd()}/`),
-      new Set(['node', 'import']),
-    );
+    return await locatePackage(specifier);
   } catch (error) {
     const isAbsent = (error as NodeJS.ErrnoException).code === 'ERR_MODULE_NOT_FOUND';
     const absent = `there is no such file or package in ${process.cwd()}.`;

@@ -9,10 +9,27 @@ import {
   addScoringFlags,
   collect,
   DATA_HELP,
+  numberAbove,
   numberFromZero,
   quantileLevels,
   wholeNumber,
 } from './shared-flags.js';
+
+function addShardFlags(command: Command): Command {
+  const strategy = new Option('--strategy <name>', 'how ranks find splits (default: merge)');
+  return command
+    .optionsGroup('Sharded training, where {rank} in a path stands for the number of a rank:')
+    .option('--workers <n>', 'spread the rows over this many threads', wholeNumber(1))
+    .addOption(new Option('--mpi', 'be one of the ranks that mpirun starts').conflicts('workers'))
+    .addOption(strategy.choices(['merge', 'voting']))
+    .option('--votes <k>', 'the features that each rank names (default: 20)', wholeNumber(1))
+    .option(
+      '--elected-factor <b>',
+      'how many times as many are merged (default: 2)',
+      numberAbove(1),
+    )
+    .option('--timeout <seconds>', 'the longest wait for a rank (default: 600)', numberAbove(0));
+}
 
 function defineTrain(program: Command): Command {
   const command = program.command('train').description('fit a model and save it');
@@ -30,7 +47,7 @@ function defineTrain(program: Command): Command {
     .option('--checkpoint-every <n>', 'rounds between snapshots (default: 10)', wholeNumber(1))
     .option('--resume [file]', 'finish from this snapshot, or from that of --checkpoint')
     .option('--history <file>', 'where to write the measures of each round, as CSV');
-  return addDataFlags(command);
+  return addShardFlags(addDataFlags(command));
 }
 
 function definePredict(program: Command): Command {

@@ -29,6 +29,13 @@ export function quantileLevels(text: string): number[] {
   throw new InvalidArgumentError('It must be distinct numbers between 0 and 1, parted by commas.');
 }
 
+export function numberAbove(limit: number): (text: string) => number {
+  return (text) => {
+    if (Number(text) > limit && Number.isFinite(Number(text))) return Number(text);
+    throw new InvalidArgumentError(`It must be a number above ${limit}.`);
+  };
+}
+
 export function addPluginFlag(command: Command): Command {
   const help = 'a file or package with more methods or codecs (repeatable)';
   return command.option('--plugin <module>', help, collect);

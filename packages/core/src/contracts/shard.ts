@@ -29,9 +29,12 @@ export interface Shard {
   readonly election?: Election;
   readonly firstRow: number;
   readonly totalRows: number;
-  /** The most rows that one rank has. */
-  readonly mostRows: number;
+  /** Set when all rows are more than one process could take: the most that one rank has. */
+  readonly packedRows?: number;
 }
+
+/** The most rows of one process. */
+const MOST_ROWS_HERE = 268435455;
 
 /** The numbers of every rank. Without a communicator, there is one. */
 export function* gatherNumbers(
@@ -65,13 +68,9 @@ export function* placeShard(
   const counts = (yield* gatherNumbers(communicator, [rowCount])).map(([count]) => count);
   const sumOf = (some: number[]) => some.reduce((sum, count) => sum + count, 0);
   const firstRow = sumOf(counts.slice(0, communicator.rank));
-  return {
-    communicator,
-    election,
-    firstRow,
-    totalRows: sumOf(counts),
-    mostRows: Math.max(...counts),
-  };
+  const total = sumOf(counts);
+  const packedRows = total > MOST_ROWS_HERE ? Math.max(...counts) : undefined;
+  return { communicator, election, firstRow, totalRows: total, packedRows };
 }
 
 /** The rows of a dataset, those on other ranks included. */

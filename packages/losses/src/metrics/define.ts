@@ -1,6 +1,7 @@
 import {
   CoppiceError,
-  type Measure, type Metric,
+  type Measure,
+  type Metric,
   type RowMean,
   resolveMean,
   runStepsSync,
@@ -32,16 +33,20 @@ export function defineMetric(definition: MetricDefinition): Metric {
     }
     return !outputs.includes(Number.NaN);
   };
-  const checked: Measure = (outputs, targets) => isDefined(outputs, targets) ? evaluate(outputs, targets) : Number.NaN;
+  const checked: Measure = (outputs, targets) =>
+    isDefined(outputs, targets) ? evaluate(outputs, targets) : Number.NaN;
   if (!rowMean) return { name, goal, evaluate: checked };
   const checkedMean = (outputs: Float64Array, targets: Targets) =>
-    isDefined(outputs, targets) ? rowMean(outputs, targets) : { values: Float64Array.of(Number.NaN) };
+    isDefined(outputs, targets)
+      ? rowMean(outputs, targets)
+      : { values: Float64Array.of(Number.NaN) };
   return { name, goal, evaluate: Object.assign(checked, { rowMean: checkedMean }) };
 }
 
 /** A measure that is written as a mean over rows. */
 export function measuredByRows(rowMean: NonNullable<Measure['rowMean']>): Measure {
-  const evaluate: Measure = (outputs, targets) => runStepsSync(resolveMean(rowMean(outputs, targets)));
+  const evaluate: Measure = (outputs, targets) =>
+    runStepsSync(resolveMean(rowMean(outputs, targets)));
   return Object.assign(evaluate, { rowMean });
 }
 

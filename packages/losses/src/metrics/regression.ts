@@ -50,7 +50,10 @@ function squaresByRow(outputs: Float64Array, targets: Targets): RowMean {
 }
 
 function squaresMetric(name: string, finish?: RowMean['finish']): Metric {
-  return errorMetric(name, measuredByRows((outputs, targets) => ({ ...squaresByRow(outputs, targets), finish })));
+  return errorMetric(
+    name,
+    measuredByRows((outputs, targets) => ({ ...squaresByRow(outputs, targets), finish })),
+  );
 }
 
 /** Mean squared error, over all targets. */

@@ -52,7 +52,12 @@ function checkShards(shards: Shards | undefined, size: number): void {
 }
 
 /** A copy that holds nothing but the rank's rows, so that its memory can be handed over. */
-async function copyShard(shards: Shards | undefined, rank: number, size: number, signal?: AbortSignal) {
+async function copyShard(
+  shards: Shards | undefined,
+  rank: number,
+  size: number,
+  signal?: AbortSignal,
+) {
   if (isDataset(shards)) return runSteps(takeShare(shards, rank, size), signal);
   return shards?.[rank] && runSteps(takeShare(shards[rank], 0, 1), signal);
 }
@@ -62,15 +67,21 @@ function startWorker(order: Order): Worker {
     data ? [data.features.values.buffer as ArrayBuffer] : [],
   );
   // Flags such as --input-type are for the main script, and would stop a worker from starting.
-  return new Worker(new URL('./worker.js', import.meta.url), { workerData: order, transferList, execArgv: [] });
+  return new Worker(new URL('./worker.js', import.meta.url), {
+    workerData: order,
+    transferList,
+    execArgv: [],
+  });
 }
 
 /** Settles with the model of rank 0, or with the first failure of any rank. */
 function watch(workers: readonly Worker[], options: WorkerFitOptions): Promise<Model> {
   const { signal, checkpoint, onProgress, backend } = options;
-  const open = (bytes: Uint8Array) => load(bytes, { codecs: [treeEnsembleCodec(forestCompiler(backend))] });
+  const open = (bytes: Uint8Array) =>
+    load(bytes, { codecs: [treeEnsembleCodec(forestCompiler(backend))] });
   const { promise, resolve, reject } = deferred<Model>();
-  const abort = () => reject(new CoppiceError('ABORTED', 'Training was aborted.', { cause: signal?.reason }));
+  const abort = () =>
+    reject(new CoppiceError('ABORTED', 'Training was aborted.', { cause: signal?.reason }));
   signal?.addEventListener('abort', abort);
   if (signal?.aborted) abort();
   workers.forEach((worker, rank) => {
@@ -108,12 +119,33 @@ function deferred<Value>() {
  * Fits a `gbdt` learner with its rows spread over worker threads. The first rank to fail ends all of
  * them. Any other learner has parts that cannot be sent to a thread.
  */
-export async function fitOnWorkers(learner: Learner, shards: Shards, options: WorkerFitOptions = {}): Promise<Model> {
+export async function fitOnWorkers(
+  learner: Learner,
+  shards: Shards,
+  options: WorkerFitOptions = {},
+): Promise<Model> {
   if (learner?.name !== 'gbdt') {
-    throw new CoppiceError('UNSUPPORTED', `Workers fit gbdt, but got ${describeValue(learner?.name ?? learner)}.`);
+    throw new CoppiceError(
+      'UNSUPPORTED',
+      `Workers fit gbdt, but got ${describeValue(learner?.name ?? learner)}.`,
+    );
   }
-  const { workers: asked, timeout: patience, strategy, votes, electedFactor, validation, ...fit } = options;
-  const given = { workers: asked ?? (Array.isArray(shards) ? shards.length : undefined), timeout: patience, strategy, votes, electedFactor };
+  const {
+    workers: asked,
+    timeout: patience,
+    strategy,
+    votes,
+    electedFactor,
+    validation,
+    ...fit
+  } = options;
+  const given = {
+    workers: asked ?? (Array.isArray(shards) ? shards.length : undefined),
+    timeout: patience,
+    strategy,
+    votes,
+    electedFactor,
+  };
   const { workers: size, timeout, ...rule } = resolveOptions('fitOnWorkers', WORKER_OPTIONS, given);
   const { from, resume, checkpoint, onProgress, signal, ...plain } = checkFitOptions(fit);
   checkShards(shards, size);
@@ -131,8 +163,17 @@ export async function fitOnWorkers(learner: Learner, shards: Shards, options: Wo
   };
   const orders: Order[] = [];
   for (let rank = 0; rank < size; rank++) {
-    const [data, held] = [await copyShard(shards, rank, size, signal), await copyShard(validation, rank, size, signal)];
-    orders.push({ ...common, rank, data, validation: held, reportsProgress: rank === 0 && onProgress !== undefined });
+    const [data, held] = [
+      await copyShard(shards, rank, size, signal),
+      await copyShard(validation, rank, size, signal),
+    ];
+    orders.push({
+      ...common,
+      rank,
+      data,
+      validation: held,
+      reportsProgress: rank === 0 && onProgress !== undefined,
+    });
   }
   const workers: Worker[] = [];
   try {

@@ -17,7 +17,10 @@ export interface Order {
   readonly size: number;
   readonly timeout: number;
   readonly learnerOptions: Readonly<Record<string, unknown>>;
-  readonly options: Omit<ShardFitOptions, 'validation' | 'from' | 'resume' | 'checkpoint' | 'onProgress' | 'signal'>;
+  readonly options: Omit<
+    ShardFitOptions,
+    'validation' | 'from' | 'resume' | 'checkpoint' | 'onProgress' | 'signal'
+  >;
   readonly data?: Dataset;
   readonly validation?: Dataset;
   readonly from?: Uint8Array;

@@ -85,7 +85,8 @@ export class SharedMemoryCommunicator implements Communicator {
       const at = rank * COUNTER_STRIDE;
       for (let spins = 0; Atomics.load(counters, at) === before; spins++) {
         if (spins < SPINS) continue;
-        if (Atomics.wait(counters, at, before, deadline - performance.now()) !== 'timed-out') continue;
+        if (Atomics.wait(counters, at, before, deadline - performance.now()) !== 'timed-out')
+          continue;
         throw new CoppiceError(
           'RANK_FAILED',
           `Rank ${rank} has stalled: it did not answer for ${this.timeoutSeconds} s.`,
