@@ -107,6 +107,9 @@ importers:
       '@coppice/parallel':
         specifier: workspace:*
         version: link:../packages/parallel
+      '@coppice/parallel-mpi':
+        specifier: workspace:*
+        version: link:../packages/parallel-mpi
       '@coppice/robust':
         specifier: workspace:*
         version: link:../packages/robust

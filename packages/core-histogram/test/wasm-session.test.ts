@@ -20,7 +20,7 @@ test('both back ends refuse a bad call in the same words', () => {
       ['beginSample', new Uint8Array(0), 1],
       ['beginSample', new Int16Array(1), 1],
       ['beginSample', 'text', null],
-      ['beginSample', ...Array(40).fill(1)],
+      ['beginSample', ...Array(41).fill(1)],
     ];
     const failures = calls.map((call) => failureOf(session, ...call));
     session.cancel();

@@ -12,6 +12,8 @@ import {
   log1p,
   type Metric,
   type Objective,
+  resolveMean,
+  runStepsSync,
   type Targets,
   type Task,
 } from '@coppice/core';
@@ -136,13 +138,30 @@ function stepFinder(rowLoss: RowLoss, targets: Targets): NonNullable<Objective['
     }, 0);
 }
 
+/** Means are taken as the built-in losses take them, so that a copy of one starts at the same bits. */
+function searchStart(rowLoss: RowLoss, values: Float64Array, weights?: Float64Array): number {
+  const result = { gradient: Number.NaN, hessian: Number.NaN };
+  const [gradients, hessians] = [values.slice(), values.slice()];
+  const meanOf = (terms: Float64Array) => runStepsSync(resolveMean({ values: terms, weights }));
+  return findMinimum((score) => {
+    for (let row = 0; row < values.length; row++) {
+      rowLoss.derivatives(score, values[row], result);
+      gradients[row] = result.gradient;
+      hessians[row] = result.hessian;
+    }
+    const magnitude = meanOf(gradients.map(Math.abs));
+    return { gradient: meanOf(gradients), hessian: meanOf(hessians), magnitude };
+  }, 0);
+}
+
 function startOf(rowLoss: RowLoss, targets: Targets): Float64Array {
-  const { names, rowCount, values, weights } = targets;
+  const { names, weights } = targets;
   return Float64Array.from(names, (_, output) => {
-    if (rowLoss.start) return rowLoss.start(targetColumn(targets, output), weights);
-    const rows = new Uint32Array(rowCount);
-    for (let row = 0; row < rowCount; row++) rows[row] = row;
-    return stepFinder(rowLoss, targets)(rows, output, new Float64Array(values.length));
+    const values = targetColumn(targets, output);
+    if (rowLoss.start) return rowLoss.start(values, weights);
+    if (typeof rowLoss.bestStep !== 'function') return searchStart(rowLoss, values, weights);
+    const rows = new Uint32Array(values.length).map((_, row) => row);
+    return stepFinder(rowLoss, targets)(rows, output, new Float64Array(targets.values.length));
   });
 }
 

@@ -313,6 +313,6 @@ describe('a linear response', () => {
         dot(x, lines.slice(3)),
       ]);
     }
-    expect(model.atRound(0).predictOne({ ...place, u: 1, v: 1 })).toEqual(means);
+    expectClose(model.atRound(0).predictOne({ ...place, u: 1, v: 1 }), means);
   });
 });

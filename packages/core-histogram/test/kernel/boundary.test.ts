@@ -13,6 +13,7 @@ import {
 } from '@coppice/core-histogram';
 import { expect, test } from 'vitest';
 import { seeded } from '../../../../test/support/random.js';
+import { settingArguments } from '../../src/grow-settings.js';
 import { matrixArguments, treeArguments } from '../../src/kernel.js';
 import { addon, makeProblem, toMatrix, withKernel } from './support.js';
 
@@ -46,6 +47,24 @@ function* useManyOutputs(binned, rows, leafOfRow) {
   }
   yield* sumByGroup(kernel, source, leafOfRow, 8, true);
   yield* binned.addTrees(scores, [{ leafValues: ones(16) }], 1, leafOfRow);
+}
+
+/** One rank alone, so each message is its own answer once no gain is negative. */
+function* growAsShard(kernel, pairs, rows) {
+  const own = [pairs, rows, rows.length];
+  const [found] = yield* kernel.run(0, 'probeShard', ...own, 0, rows.length);
+  for (const [packedRows, isVoting] of [
+    [0, 0],
+    [ROW_COUNT, 1],
+  ]) {
+    const plan = [...found.subarray(0, 3), found.slice(3), 1, rows.length, packedRows, isVoting];
+    const tree = [0, undefined, ...settingArguments({ maxLeaves: 3 })];
+    yield* kernel.run(0, 'beginShardedTree', ...own, ...plan, ...tree);
+    let message = yield* kernel.run(0, 'stepShardedTree', undefined, undefined);
+    while (message[0][0] !== 0) {
+      message = yield* kernel.run(0, 'stepShardedTree', message[1].map(Math.abs), message[2]);
+    }
+  }
 }
 
 function* useEveryOperation(kernel, layout) {
@@ -99,6 +118,8 @@ function* useEveryOperation(kernel, layout) {
   yield* binned.addTrees(scores, [tree], 1, leaves);
 
   if (!linear) yield* useManyOutputs(binned, rows, leaves);
+
+  if (layout === 'sparse') yield* growAsShard(kernel, problem.pairs, rows);
 
   const packed = packTrees([tree, tree]);
   const leafArrays = [packed.leafWidths, packed.outputs, packed.leafValues];
