@@ -13,6 +13,8 @@ import { addWords, halvesOf } from './messages.js';
 interface Meeting {
   readonly parts: Uint8Array[];
   arrivals: number;
+  /** Worked out by the first rank that needs it. */
+  sums?: Uint32Array;
 }
 
 class Group {
@@ -26,21 +28,27 @@ class Group {
     return this.waitsAt[rank] === this.#meeting;
   }
 
-  *meet(rank: number, { buffer, byteOffset, byteLength }: ArrayBufferView): Steps<Uint8Array[]> {
+  *meet(rank: number, { buffer, byteOffset, byteLength }: ArrayBufferView): Steps<Meeting> {
     const meeting = this.#meeting;
     meeting.parts[rank] = new Uint8Array(buffer, byteOffset, byteLength).slice();
     this.waitsAt[rank] = meeting;
     if (++meeting.arrivals === this.size) this.#meeting = { parts: [], arrivals: 0 };
     while (this.isBlocked(rank)) yield;
-    return meeting.parts;
+    return meeting;
   }
 
   communicator(rank: number): Communicator {
-    const allGather = (view: ArrayBufferView) => this.meet(rank, view);
+    const meet = (view: ArrayBufferView) => this.meet(rank, view);
+    function* allGather(bytes: Uint8Array): Steps<Uint8Array[]> {
+      return (yield* meet(bytes)).parts;
+    }
     function* allReduce(words: BigUint64Array): Steps {
-      const parts = yield* allGather(words);
-      const sums = halvesOf(words).fill(0);
-      for (const part of parts) addWords(sums, halvesOf(part));
+      const meeting = yield* meet(words);
+      if (!meeting.sums) {
+        meeting.sums = new Uint32Array(2 * words.length);
+        for (const part of meeting.parts) addWords(meeting.sums, halvesOf(part));
+      }
+      halvesOf(words).set(meeting.sums);
     }
     return { rank, size: this.size, allGather, allReduce };
   }
