@@ -65,12 +65,13 @@ function fitEach(jobs) {
 const truthOf = (horizons) =>
   FUTURE.flatMap((now) => horizons.map((hours) => loads.total[now + hours] - loads.total[now]));
 
+/** A joint tree serves four horizons, so it has four times the leaves. */
 function quantiles() {
   const horizons = [1, 6, 12, 24];
   const levels = range(11).map((step) => (5 + 9 * step) / 100);
   const truth = truthOf(horizons);
   const joint = (options) => () =>
-    multivariate({ ...SETTINGS, quantiles: levels, ...options })
+    multivariate({ ...SETTINGS, maxLeaves: 48, quantiles: levels, ...options })
       .fitSync(curveData(PAST, horizons), ONE_THREAD)
       .unsorted.predictRaw(featuresOf(FUTURE));
   const contenders = {

@@ -42,14 +42,10 @@ function accuracy() {
   const lossOf = (model) => evaluate(model, test, { metrics: ['logLoss'] }).logLoss;
   const serial = lossOf(learner.fitSync(train, { threads: 1 }));
   const votes = [1, 5, 10, 20, 40];
-  printHead([
-    `Log loss against ${short(serial, 4)}`,
-    ...votes.map((count) => `k = ${count}`),
-    ,
-  ]);
+  printHead([`Log loss against ${short(serial, 4)}`, ...votes.map((count) => `k = ${count}`)]);
   for (const size of [4, 16]) {
-    const result = (
-      votes.map((count) => lossOf(fitOnRanks(learner, train, size, voting(count)).model)),
+    const result = votes.map((count) =>
+      lossOf(fitOnRanks(learner, train, size, voting(count)).model),
     );
     const changes = result.map((loss) => `${(100 * (loss / serial - 1)).toFixed(2)}%`);
     printRow([`${size} ranks`, ...changes]);
@@ -106,11 +102,11 @@ function network() {
 function memory() {
   printHead(['Ranks', 'Rows on each', 'Rows in all', 'Peak MB of rank 0', 'ms a tree']);
   for (const [size, rows] of [
-    [1, 1000000],
-    [2, 1000000],
-    [4, 1000000],
-    [2, 500000],
-    [2, 100000],
+    [1, 1600000],
+    [1, 400000],
+    [2, 400000],
+    [4, 400000],
+    [2, 40000],
   ]) {
     const [{ peakMegabytes, milliseconds }] = onNetwork(size, '', [rows, 4, 100, 'voting']);
     printRow([size, rows, size * rows, Math.round(peakMegabytes), short(milliseconds)]);

@@ -1,4 +1,4 @@
-// SketchBoost. Usage: node benchmarks/sketchboost.mjs [curve [CLASSES...] | mnist | delicious | tenfold]
+// SketchBoost. Usage: node benchmarks/sketchboost.mjs [curve [CLASSES...] | mnist [SKETCH] | delicious | tenfold]
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -95,7 +95,8 @@ function toRegression({ features, rowCount }) {
   return dataset(matrix(x, rowCount, 200), { target: Object.fromEntries(targets) });
 }
 
-async function mnist() {
+/** `only` names one sketch. */
+async function mnist(only) {
   const read = (side) => readSet(`mnist.${side}.csv.gz`, { target: 'digit' });
   const digits = [await read('train'), await read('test')];
   const [regression, classification] = [
@@ -127,6 +128,7 @@ async function mnist() {
   ];
   printHead(['Metric', 'Sketch', 'Size', 'Paper', 'Ours', 'Rounds', 'Seconds']);
   for (const [{ tables, metric, ...shape }, sketch, sketchSize, paper] of runs) {
+    if (only && (sketch !== only || sketchSize !== 5)) continue;
     const task = metric === 'rmse' ? 'regression' : 'classification';
     const [{ train, test: validation }] = crossValidationFolds(tables[0], 5);
     const schedule = { rounds: 8000, earlyStopping: 25, standardizeTargets: false };
