@@ -3,7 +3,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } fro
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { ROOT } from './support/needs.js';
+import { dataFile, ROOT } from './support/needs.js';
 import { linkedProject } from './support/project.js';
 
 const packages = readdirSync(join(ROOT, 'packages'));
@@ -33,3 +33,11 @@ for (const page of ['README.md', ...readmes, ...docs]) {
     });
   });
 }
+
+test('the load forecast has intervals that hold, and zones that add up', async (context) => {
+  const script = join(ROOT, 'docs/examples/load-forecast.mjs');
+  const args = [script, dataFile(context, 'pjm_load.csv.gz')];
+  const { stdout } = await promisify(execFile)(process.execPath, args);
+  expect(Math.abs(Number(/held ([\d.]+)%/.exec(stdout)[1]) - 80)).toBeLessThan(5);
+  expect(stdout).toMatch(/add up to ([\d.]+) MW, and the total is \1 MW/);
+});

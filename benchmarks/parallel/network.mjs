@@ -4,7 +4,10 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 
 const run = (line) => execFileSync(line.split(' ')[0], line.split(' ').slice(1));
-const LIMIT_SECONDS = 300;
+const LIMIT_SECONDS = 120;
+
+// An interrupt then ends only the job, and the namespaces are still removed.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 function addHost(hub, host, index) {
   run(`ip -n ${hub} link add port${index} type veth peer name wire netns ${host}`);
