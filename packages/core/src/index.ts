@@ -10,10 +10,23 @@ export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
 export { scoreInBlocks } from './contracts/score-in-blocks.js';
 export * from './contracts/shard.js';
+export * from './data/calendar.js';
+export * from './data/calendar-features.js';
 export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
 export * from './data/dataset.js';
 export * from './data/encoder.js';
-export * from './data/matrix.js';
+export * from './data/loose-match.js';
+export {
+  checkAttached,
+  type DenseMatrix,
+  type FloatArray,
+  isMatrix,
+  type Matrix,
+  matrix,
+  type SparseMatrix,
+  type SparseParts,
+  sparseMatrix,
+} from './data/matrix.js';
 export {
   columnValues,
   forEachRow,

@@ -61,7 +61,7 @@ function uniteColumn(sightings: readonly Sighting[], fallback: ColumnSchema): Co
         `on rank ${other.rank}. Declare its type on every rank, as with --type ${name}=category.`,
     );
   }
-  if (type !== 'category') return { name, type };
+  if (type !== 'category') return first.column;
   return { name, type, levels: uniteLevels(sightings.map(({ column }) => column.levels ?? [])) };
 }
 

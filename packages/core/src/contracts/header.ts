@@ -1,3 +1,4 @@
+import { CALENDAR_PARTS } from '../data/calendar.js';
 import {
   COLUMN_TYPES,
   type ColumnSchema,
@@ -50,9 +51,20 @@ function readLabels(reader: DataReader): Label[] {
 }
 
 function readColumns(reader: DataReader): ColumnSchema[] {
-  const columns = reader.items().map((column) => {
+  const dates: string[] = [];
+  let isDerived = false;
+  const columns = reader.items().map((column): ColumnSchema => {
     const name = column.field('name').string();
     const type = column.field('type').choice(COLUMN_TYPES);
+    const calendar = column.optional('calendar');
+    if (calendar) {
+      isDerived = true;
+      const of = calendar.field('of').choice(dates);
+      const part = calendar.field('part').choice(CALENDAR_PARTS);
+      return { name, type: 'number', calendar: { of, part } };
+    }
+    if (isDerived) column.fail('comes after a calendar feature');
+    if (type === 'date') dates.push(name);
     if (type !== 'category') return { name, type };
     return { name, type, levels: readLabels(column.field('levels')) };
   });

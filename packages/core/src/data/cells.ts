@@ -1,4 +1,5 @@
 import { CoppiceError, describeValue } from '../errors.js';
+import { looseFinder } from './loose-match.js';
 import {
   type Column,
   type ColumnSchema,
@@ -57,7 +58,10 @@ function toNumber(cell: unknown): number | undefined {
 
 function toBit(cell: unknown): number | undefined {
   if (cell === true || cell === 1) return 1;
-  return cell === false || cell === 0 ? 0 : undefined;
+  if (cell === false || cell === 0) return 0;
+  // A file's column of such words is read as booleans, so rows may spell them likewise.
+  const match = typeof cell === 'string' && /^(?:(true|t|yes|y)|false|f|no|n)$/i.exec(cell);
+  return match ? Number(Boolean(match[1])) : undefined;
 }
 
 function toMilliseconds(cell: unknown): number | undefined {
@@ -90,9 +94,11 @@ export function levelFinder(levels: readonly Label[]): (label: Label) => number 
 export function cellEncoder(column: ColumnSchema, unseen: UnseenCategories): CellEncoder {
   if (column.type === 'category') {
     const findLevel = levelFinder(column.levels ?? []);
+    const findLoosely = looseFinder(column.levels ?? []);
     return (cell, row) => {
       if (isMissing(cell)) return Number.NaN;
-      const code = findLevel(toLabel(column, cell, row));
+      const label = toLabel(column, cell, row);
+      const code = findLevel(label) ?? findLoosely(label);
       if (code !== undefined) return code;
       if (unseen === 'missing') return Number.NaN;
       return refuseCell(column, cell, row, 'a category seen in training');

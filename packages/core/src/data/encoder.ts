@@ -1,7 +1,9 @@
 import { CoppiceError, describeValue } from '../errors.js';
 import { isRecord } from '../options.js';
+import { calendarPart } from './calendar.js';
 import { type CellEncoder, cellEncoder, encodeCells, type UnseenCategories } from './cells.js';
 import { assembleDataset, type Dataset, isDataset } from './dataset.js';
+import { looseFinder } from './loose-match.js';
 import { checkAttached, isMatrix, type Matrix } from './matrix.js';
 import {
   type ColumnSource,
@@ -19,14 +21,28 @@ export type PredictInput = TableInput | Matrix | Dataset;
 export class FeatureEncoder {
   readonly #schema: Schema;
   readonly #encoders: CellEncoder[];
+  /** The feature whose cell each feature is read from: itself, or its date. */
+  readonly #sources: number[];
+  readonly #inputCount: number;
+  readonly #findFeature: (name: string) => number | undefined;
   /** How many features, from the first on, take a number as it is. */
   readonly #leadingNumbers: number;
 
   constructor(schema: Schema, unseen: UnseenCategories = 'missing') {
     this.#schema = schema;
-    this.#encoders = schema.features.map((column) => cellEncoder(column, unseen));
-    const other = schema.features.findIndex((column) => column.type !== 'number');
-    this.#leadingNumbers = other < 0 ? schema.features.length : other;
+    const { features } = schema;
+    const names = features.map((column) => column.name);
+    this.#findFeature = looseFinder(names);
+    this.#sources = features.map(({ calendar }, at) =>
+      calendar ? names.indexOf(calendar.of) : at,
+    );
+    this.#inputCount = features.filter((column) => !column.calendar).length;
+    this.#encoders = features.map(({ calendar }, feature) => {
+      const encode = cellEncoder(features[this.#sources[feature]], unseen);
+      return calendar ? (cell, row) => calendarPart(calendar.part, encode(cell, row)) : encode;
+    });
+    const other = features.findIndex((column) => column.type !== 'number');
+    this.#leadingNumbers = other < 0 ? features.length : other;
   }
 
   /** The schema's features, matched by name, or by position where the input has no names. */
@@ -55,7 +71,7 @@ export class FeatureEncoder {
         output[feature] = cell;
       }
       for (; feature < features.length; feature++) {
-        output[feature] = this.#encoders[feature](row[feature], 0);
+        output[feature] = this.#encoders[feature](row[this.#sources[feature]], 0);
       }
       return;
     }
@@ -64,8 +80,12 @@ export class FeatureEncoder {
       throw new CoppiceError('INVALID_DATA', message);
     }
     for (let feature = 0; feature < features.length; feature++) {
-      const { name } = features[feature];
-      if (!Object.hasOwn(row, name)) throw absentColumn(name, Object.keys(row));
+      const { name } = features[this.#sources[feature]];
+      if (!Object.hasOwn(row, name)) {
+        // The slower way also finds a name in another case.
+        output.set(this.encode([row]).values);
+        return;
+      }
       output[feature] = this.#encoders[feature](row[name], 0);
     }
   }
@@ -78,8 +98,8 @@ export class FeatureEncoder {
   }
 
   #checkWidth(width: number): void {
-    const wanted = this.#schema.features.length;
-    if (width !== wanted) {
+    const wanted = this.#inputCount;
+    if (width !== wanted && width !== this.#sources.length) {
       const message = `The model takes ${wanted} columns, but the input is ${width} wide.`;
       throw new CoppiceError('SCHEMA_MISMATCH', message);
     }
@@ -88,11 +108,15 @@ export class FeatureEncoder {
   #findColumns(names: readonly string[], positional: boolean): number[] {
     if (positional) {
       this.#checkWidth(names.length);
-      return names.map((_, position) => position);
+      return this.#sources;
     }
     const positions = new Map(names.map((name, position) => [name, position]));
-    return this.#schema.features.map(({ name }) => {
-      const position = positions.get(name);
+    const findLoosely = looseFinder(names);
+    return this.#sources.map((feature) => {
+      const { name } = this.#schema.features[feature];
+      const position =
+        positions.get(name) ??
+        (this.#findFeature(name) === feature ? findLoosely(name) : undefined);
       if (position === undefined) throw absentColumn(name, names);
       return position;
     });
@@ -103,9 +127,9 @@ export class FeatureEncoder {
     if (stored?.features === this.#schema.features) return table;
     if (!stored) this.#checkWidth(table.columnCount);
     const names = stored?.features.map((column) => column.name) ?? [];
-    const positions = stored && this.#findColumns(names, stored.positional);
+    const positions = stored ? this.#findColumns(names, stored.positional) : this.#sources;
     const sources = this.#schema.features.map((_, feature) => {
-      const column = positions?.[feature] ?? feature;
+      const column = positions[feature];
       const source = stored?.features[column];
       const { levels } = this.#schema.features[feature];
       const isNumeric = !source || source.type === 'number';
@@ -120,7 +144,7 @@ export class FeatureEncoder {
 
   /** Converts the stored cells of `source`, or the cells of a bare matrix, for one feature. */
   #converter(feature: number, source?: ColumnSchema): ColumnSource['convert'] {
-    const { name, type, levels } = this.#schema.features[feature];
+    const { name, type, levels, calendar } = this.#schema.features[feature];
     const encode = this.#encoders[feature];
     if (!source && levels?.some((level) => typeof level !== 'number')) {
       throw new CoppiceError(
@@ -129,7 +153,9 @@ export class FeatureEncoder {
           'Pass row objects or columns.',
       );
     }
-    if (!source || source.type === 'number') return type === 'number' ? undefined : encode;
+    if (!source || source.type === 'number') {
+      return type === 'number' && !calendar ? undefined : encode;
+    }
     if (source.type === type && !levels) return undefined;
     return (stored, row) => {
       if (Number.isNaN(stored)) return stored;

@@ -6,6 +6,7 @@ import {
   matrix,
   type SparseMatrix,
   sparseMatrix,
+  wrapSparse,
 } from './matrix.js';
 
 /**
@@ -208,7 +209,7 @@ function rearrangeSparse(table: SparseMatrix, sources: readonly ColumnSource[]):
     }
     rowStarts[row + 1] = end;
   });
-  return sparseMatrix({
+  return wrapSparse({
     rowStarts,
     columnIndices: columnIndices.subarray(0, end),
     values: values.subarray(0, end),

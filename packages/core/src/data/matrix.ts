@@ -128,17 +128,20 @@ export function sparseMatrix(parts: SparseParts): SparseMatrix {
     }
   }
   checkDimension('columnCount', parts.columnCount);
-  const table = {
-    [BRAND]: true,
-    layout: 'sparse' as const,
-    rowCount: parts.rowStarts.length - 1,
+  const table = wrapSparse({
     columnCount: parts.columnCount,
     rowStarts: toIndices('rowStarts', parts.rowStarts),
     columnIndices: toIndices('columnIndices', parts.columnIndices),
     values: toValues(parts.values),
-  };
+  });
   checkSparseRows(table);
-  return Object.freeze(table);
+  return table;
+}
+
+/** `sparseMatrix` without its checks, which a scoring bundle is spared: for rows known to be sound. */
+export function wrapSparse(parts: Omit<SparseMatrix, 'layout' | 'rowCount'>): SparseMatrix {
+  const rowCount = parts.rowStarts.length - 1;
+  return Object.freeze({ [BRAND]: true, layout: 'sparse', rowCount, ...parts });
 }
 
 /** Refuses a matrix whose buffer was transferred or shrunk: its cells would read as missing. */

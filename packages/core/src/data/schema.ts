@@ -1,3 +1,5 @@
+import type { CalendarPart } from './calendar.js';
+
 /** A category or a class, as the user supplied it. */
 export type Label = string | number | boolean;
 
@@ -16,6 +18,11 @@ export interface ColumnSchema {
   readonly type: ColumnType;
   /** The categories in ascending order; present exactly when `type` is `category`. */
   readonly levels?: readonly Label[];
+  /**
+   * Present on a number that is computed from the date feature called `of`, and never read from
+   * the input. Such features come after all others.
+   */
+  readonly calendar?: { readonly of: string; readonly part: CalendarPart };
 }
 
 /** A column with its stored cells. */
@@ -67,6 +74,7 @@ export function labelOf(column: ColumnSchema, stored: number): Label {
 }
 
 /** A column's description without its cells. */
-export function schemaOf({ name, type, levels }: ColumnSchema): ColumnSchema {
+export function schemaOf({ name, type, levels, calendar }: ColumnSchema): ColumnSchema {
+  if (calendar) return { name, type, calendar };
   return levels ? { name, type, levels } : { name, type };
 }

@@ -85,14 +85,14 @@ function categoryReach({ name, levels = [] }: ColumnSchema, details: ColumnThrea
 }
 
 function numericReach(
-  { name, type }: ColumnSchema,
+  { name, type, calendar }: ColumnSchema,
   details: ColumnThreatDetails,
   options: ThreatOptions,
   range: () => number,
 ): Reach {
   if (details.changes) refuse(`Column ${describeValue(name)} has no levels to change.`);
   const hasLimits = details.down !== undefined || details.up !== undefined;
-  const usual = type === 'number' && !hasLimits ? (options.epsilon ?? 0) : 0;
+  const usual = type === 'number' && !calendar && !hasLimits ? (options.epsilon ?? 0) : 0;
   const inUnits = (limit: ThreatLimit = usual) => {
     if (limit === 'any' || limit === Infinity) return Infinity;
     const isShare = limit > 0 && (details.relative ?? options.relative);
@@ -127,6 +127,14 @@ export function resolveReaches(
     refuse(
       `Option "threat" names ${describeList(unknown)}, but the features are ` +
         `${describeList([...names])}.`,
+    );
+  }
+  // A date cannot move without its calendar features, and reaches know nothing of each other.
+  for (const { name, calendar } of columns) {
+    if (!calendar || !(threats.has(name) || threats.has(calendar.of))) continue;
+    refuse(
+      `Option "threat" cannot move the date ${describeValue(calendar.of)}, which has calendar ` +
+        'features. Read the data without them (--no-calendar).',
     );
   }
   return columns.map((column, feature) => {

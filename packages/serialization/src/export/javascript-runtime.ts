@@ -15,6 +15,34 @@ const isBinary = outputCount === 1 && classes?.length === 2;
 const codes = features.map(
   ({ levels }) => levels && new Map(levels.map((level, code) => [String(level), code])),
 );
+const inputs = features.filter(({ calendar }) => !calendar);
+const positions = new Map(features.map(({ name }, feature) => [name, feature]));
+const looseNames = looseIndex([...positions.keys()]);
+const looseCodes = [];
+
+function looseKey(text) {
+  return String(text).normalize('NFKC').toUpperCase().replace(/\\s/g, '');
+}
+
+// Finds a text whatever its case and spaces, unless it has a twin.
+function looseIndex(texts) {
+  const index = new Map();
+  texts.map(looseKey).forEach((key, position) => index.set(key, index.has(key) ? NaN : position));
+  return index;
+}
+
+function readLevel(feature, cell) {
+  const code = codes[feature].get(String(cell));
+  if (code !== undefined) return code;
+  looseCodes[feature] ??= looseIndex(features[feature].levels);
+  return looseCodes[feature].get(looseKey(cell)) ?? NaN;
+}
+
+function readBoolean(cell) {
+  if ([false, true, 0, 1].includes(cell)) return Number(cell);
+  const match = typeof cell === 'string' && /^(?:(true|t|yes|y)|false|f|no|n)$/i.exec(cell);
+  return match ? Number(Boolean(match[1])) : undefined;
+}
 
 function readDate(text) {
   const [, day, time = '00:00', zone = 'Z'] = ISO_DATE.exec(text) ?? [];
@@ -28,9 +56,9 @@ function readCell(feature, cell) {
   if (cell === null || cell === undefined || Number.isNaN(cell)) return NaN;
   if (type === 'category') {
     const isLabel = ['string', 'number', 'boolean', 'bigint'].includes(typeof cell);
-    return isLabel ? (codes[feature].get(String(cell)) ?? NaN) : undefined;
+    return isLabel ? readLevel(feature, cell) : undefined;
   }
-  if (type === 'boolean') return [false, true, 0, 1].includes(cell) ? Number(cell) : undefined;
+  if (type === 'boolean') return readBoolean(cell);
   if (typeof cell === 'number') return cell;
   if (typeof cell === 'bigint' && Number.isSafeInteger(Number(cell))) return Number(cell);
   if (type !== 'date') return undefined;
@@ -42,31 +70,50 @@ function isList(row) {
   return Array.isArray(row) || ArrayBuffer.isView(row);
 }
 
-// A column that only some rows lack is missing in those; one that all lack is a mistake.
-function checkRows(rows) {
+// The key of each column in row objects. One that only some rows lack is missing in those; one that
+// all lack is a mistake.
+function findKeys(rows) {
   if (!Array.isArray(rows) || rows.some((row) => typeof row !== 'object' || row === null)) {
     throw new TypeError('The input must be an array of rows, each an object or an array.');
   }
-  const misfit = rows.find((row) => isList(row) && row.length !== features.length);
+  const widths = [inputs.length, features.length];
+  const misfit = rows.find((row) => isList(row) && !widths.includes(row.length));
   if (misfit) {
-    throw new TypeError(\`The model takes \${features.length} columns, but a row has \${misfit.length}.\`);
+    throw new TypeError(\`The model takes \${inputs.length} columns, but a row has \${misfit.length}.\`);
   }
-  for (const { name } of features) {
-    if (rows.length === 0 || rows.some((row) => isList(row) || Object.hasOwn(row, name))) continue;
-    throw new TypeError(\`The data has no column \${JSON.stringify(name)}.\`);
-  }
+  return inputs.map(({ name }) => {
+    if (rows.length === 0 || rows.some((row) => isList(row) || Object.hasOwn(row, name))) return name;
+    const keys = [...new Set(rows.flatMap(Object.keys))];
+    const position = looseNames.get(looseKey(name)) >= 0 && looseIndex(keys).get(looseKey(name));
+    return keys[position] ?? refuseAbsent(name);
+  });
 }
 
-function encodeRow(row, index, values) {
+function refuseAbsent(name) {
+  throw new TypeError(\`The data has no column \${JSON.stringify(name)}.\`);
+}
+
+const CALENDAR = {
+  month: (date) => date.getUTCMonth() + 1,
+  day: (date) => date.getUTCDate(),
+  weekday: (date) => ((date.getUTCDay() + 6) % 7) + 1,
+  hour: (date) => date.getUTCHours() + date.getUTCMinutes() / 60,
+};
+
+function encodeRow(row, index, keys, values) {
   const isPositional = isList(row);
-  for (let feature = 0; feature < features.length; feature++) {
+  for (let feature = 0; feature < inputs.length; feature++) {
     const { name, type } = features[feature];
-    const key = isPositional ? feature : name;
+    const key = isPositional ? feature : keys[feature];
     const value = readCell(feature, Object.hasOwn(row, key) ? row[key] : undefined);
     if (value === undefined) {
       throw new TypeError(\`Column \${JSON.stringify(name)} needs a \${type} in row \${index}.\`);
     }
     values[feature] = value;
+  }
+  for (let feature = inputs.length; feature < features.length; feature++) {
+    const { of, part } = features[feature].calendar;
+    values[feature] = CALENDAR[part](new Date(values[positions.get(of)]));
   }
 }
 
@@ -132,11 +179,11 @@ function scoresOfRow(scores, row) {
 }
 
 export function predictRaw(rows) {
-  checkRows(rows);
+  const keys = findKeys(rows);
   const values = new Float64Array(features.length);
   const scores = new Float64Array(rows.length * outputCount);
   for (let row = 0; row < rows.length; row++) {
-    encodeRow(rows[row], row, values);
+    encodeRow(rows[row], row, keys, values);
     scores.set(start, row * outputCount);
     for (const tree of trees) addTree(tree, values, scores, row * outputCount);
   }

@@ -57,9 +57,13 @@ function treeLiteral(tree: Tree): string {
   return `  { ${fields.filter(Boolean).join(', ')} },`;
 }
 
-function featureLiteral({ name, type, levels }: ColumnSchema): string {
-  const rest = levels ? `, levels: ${listLiteral(levels)}` : '';
-  return `  { name: ${literal(name)}, type: ${literal(type)}${rest} },`;
+function featureLiteral({ name, type, levels, calendar }: ColumnSchema): string {
+  const fields = [
+    `name: ${literal(name)}, type: ${literal(type)}`,
+    levels && `levels: ${listLiteral(levels)}`,
+    calendar && `calendar: { of: ${literal(calendar.of)}, part: ${literal(calendar.part)} }`,
+  ];
+  return `  { ${fields.filter(Boolean).join(', ')} },`;
 }
 
 function predictionType({ classes, outputCount, task }: Model): string {
@@ -80,7 +84,7 @@ function declare(model: Model, hasProbabilities: boolean): string {
     BANNER,
     '/** One row by column name. null, undefined, NaN and unseen categories are missing. */',
     'export interface Row {',
-    ...model.schema.features.map(field),
+    ...model.schema.features.filter(({ calendar }) => !calendar).map(field),
     '}',
     '/** A row object, or its cells in the order of `features`. */',
     'export type Input = Row | readonly Row[keyof Row][] | Float32Array | Float64Array;',
@@ -89,6 +93,8 @@ function declare(model: Model, hasProbabilities: boolean): string {
     '  readonly name: string;',
     "  readonly type: 'number' | 'category' | 'boolean' | 'date';",
     '  readonly levels?: readonly (string | number | boolean)[];',
+    '  /** Present on a number that is computed from a date, and is no part of a row. */',
+    '  readonly calendar?: { readonly of: string; readonly part: string };',
     '}[];',
     `export declare const classes: ${model.classes ? 'readonly Prediction[]' : 'undefined'};`,
     'export declare function predict(rows: readonly Input[]): Prediction[];',

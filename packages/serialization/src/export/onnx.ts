@@ -1,4 +1,11 @@
-import { type Label, type Link, leafWidth, type Model, type TreeEnsemble } from '@coppice/core';
+import {
+  type Label,
+  type Link,
+  leafWidth,
+  type Model,
+  schemaOf,
+  type TreeEnsemble,
+} from '@coppice/core';
 import { spellNumber } from '../format/document-writer.js';
 import { refuseUnsupported } from '../refusals.js';
 import { exportableTrees } from './exportable.js';
@@ -71,7 +78,7 @@ function addClassOutputs(graph: OnnxGraph, model: Model, classes: readonly Label
 function metadataOf({ schema, classes }: Model): Record<string, string> {
   const spell = (_: string, value: unknown) =>
     typeof value === 'number' ? spellNumber(value) : value;
-  const features = schema.features.map(({ name, type, levels }) => ({ name, type, levels }));
+  const features = schema.features.map(schemaOf);
   return {
     features: JSON.stringify(features, spell),
     ...(classes && { classes: JSON.stringify(classes, spell) }),
