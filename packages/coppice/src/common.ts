@@ -68,13 +68,16 @@ export {
   type Tree,
   TreeEnsemble,
   valueOption,
+  withCalendarFeatures,
 } from '@coppice/core';
 export { type BackendInfo, backendInfo } from '@coppice/core-histogram';
 export {
+  type BatchOptions,
   type DataSource,
   type DataStream,
   type FileDataset,
   locateError,
+  parseBatches,
   parseDataset,
   type ReadOptions,
   type Roles,

@@ -3,7 +3,7 @@
 export * from '@coppice/additive';
 export * from '@coppice/diffusion';
 export * from '@coppice/explain';
-export { readDataset } from '@coppice/io';
+export { readBatches, readDataset } from '@coppice/io';
 export * from '@coppice/kernel-boost';
 export * from '@coppice/log-linear';
 export * from '@coppice/multioutput';

@@ -48,7 +48,14 @@ test('a browser bundle reads CSV and scores a model with nothing of Node', async
     write: false,
   });
   const predictions = await new Promise((...settle) => {
-    const page = { TextDecoder, TextEncoder, bytes: [...save(model)], text: toCsv(rows), settle };
+    const page = {
+      TextDecoder,
+      performance,
+      TextEncoder,
+      bytes: [...save(model)],
+      text: toCsv(rows),
+      settle,
+    };
     runInNewContext(outputFiles[0].text, page);
   });
   expect([...predictions]).toEqual(model.predict(rows));

@@ -1,2 +1,2 @@
 export * from './browser.js';
-export { readDataset } from './read.js';
+export { readBatches, readDataset } from './read.js';

@@ -1,55 +1,32 @@
-import { CoppiceError } from '@coppice/core';
-import { readCsv } from './csv/read-csv.js';
-import { readLibsvm } from './libsvm/read-libsvm.js';
-import { looksLikeLibsvm } from './libsvm/rows.js';
-import { checkReadOptions, type ReadOptions } from './options.js';
-import { Reading } from './reading.js';
+import { readInBatches, readWhole } from './open.js';
+import { type BatchOptions, checkReadOptions, type ReadOptions } from './options.js';
 import type { FileDataset } from './source.js';
-import { type ByteSource, type DataStream, withBytes } from './text/bytes.js';
-import { type LineBlock, lineBlocks } from './text/lines.js';
+import { type DataStream, sourceOf } from './text/bytes.js';
 
-const LIBSVM_NAME = /\.(?:svm|libsvm|svmlight)(?:\.gz)?$/i;
-const JSON_START = /^\s*(?:\[\s*[[{]|\{\s*")/;
+type Content = string | Uint8Array | ArrayBuffer | Blob | DataStream;
 
-async function firstBlock(source: ByteSource, reading: Reading): Promise<LineBlock> {
-  for await (const block of lineBlocks(source, reading)) {
-    if (block.text.trim() !== '') return block;
-  }
-  return reading.fail({}, 'The data is empty.');
-}
-
-function detectFormat({ text }: LineBlock, reading: Reading): ReadOptions['format'] {
-  const { name = '', delimiter } = reading.options;
-  if (delimiter !== undefined) return 'csv';
-  if (looksLikeLibsvm(text) || LIBSVM_NAME.test(name)) return 'libsvm';
-  if (JSON_START.test(text)) reading.fail({}, 'The data is JSON. Save it as CSV.');
-  return 'csv';
-}
-
-/** Reads a source in whichever format it has. */
-export async function readSource(source: ByteSource, options: ReadOptions): Promise<FileDataset> {
-  const reading = new Reading(options);
-  try {
-    const head = await firstBlock(source, reading);
-    const format = options.format ?? detectFormat(head, reading);
-    return await (format === 'csv' ? readCsv(source, reading, head) : readLibsvm(source, reading));
-  } catch (error) {
-    reading.throwIfAborted();
-    if (!(error instanceof RangeError)) throw error;
-    const message = `${options.name ?? 'The data'} does not fit in memory.`;
-    throw new CoppiceError('OUT_OF_MEMORY', message, { cause: error });
-  }
+/** A string is decoded already, whatever the options say of the file that it came from. */
+function optionsFor<Options extends ReadOptions>(content: Content, options: Options): Options {
+  return typeof content === 'string' ? { ...options, encoding: undefined } : options;
 }
 
 /**
- * Reads CSV, TSV or LIBSVM content, plain or gzipped, into a dataset. A string is the text itself.
+ * Reads the content of a data file, in any format, into a dataset. A string is the text itself.
  * It needs nothing of Node, so it also runs in a page or a worker.
  */
 export async function parseDataset(
-  content: string | Uint8Array | ArrayBuffer | Blob | DataStream,
+  content: Content,
   options: ReadOptions = {},
 ): Promise<FileDataset> {
   checkReadOptions('parseDataset', options);
-  const encoding = typeof content === 'string' ? undefined : options.encoding;
-  return withBytes(content, (source) => readSource(source, { ...options, encoding }));
+  return readWhole(sourceOf(content), optionsFor(content, options));
+}
+
+/** `readBatches` for the content that `parseDataset` takes. */
+export async function* parseBatches(
+  content: Content,
+  options: BatchOptions = {},
+): AsyncGenerator<FileDataset, void> {
+  checkReadOptions('parseBatches', options, true);
+  yield* readInBatches(sourceOf(content), optionsFor(content, options));
 }

@@ -59,16 +59,16 @@ test('a line break that is cut between chunks counts once', async () => {
   }
 });
 
-test('refuses invalid UTF-8 by its line, and reads it with its encoding named', async () => {
-  const bytes = Buffer.from(`a\n${'x\n'.repeat(200_000)}caf\xe9 \x80\n`, 'latin1');
+test('refuses text that stops being UTF-8 by its line', async () => {
+  const bytes = Buffer.from(`a\n\xc3\xa9${'x\n'.repeat(200_000)}caf\xe9 \x80\n`, 'latin1');
   await expect(parseDataset(bytes)).rejects.toThrow(/^line 200002: .*not valid UTF-8.*encoding/);
   const data = await parseDataset(bytes, { encoding: 'windows-1252' });
-  expect(data.schema.features[0].levels).toEqual(['café €', 'x']);
+  expect(data.schema.features[0].levels).toEqual(['café €', 'x', 'Ã©x']);
 });
 
 test.each([
   ['gzip that is cut short', gzipSync('a,b\n1,2\n'.padEnd(999, '3,4\n')).subarray(0, -9), /gzip/],
-  ['a workbook', Buffer.from('PK\x03\x04 and so on'), /Excel workbook/],
+  ['a workbook', Buffer.from('PK\x03\x04 and so on'), /workbook is damaged/],
   ['zero bytes', Buffer.from('a,b\n1,2\n\0\0\0'), /^line 3: There is a zero byte/],
   ['a character that is cut short', Buffer.from('a\né').subarray(0, -1), /^line 2: .*not valid/],
   ['a number', 7, /must be a string, bytes, a Blob or a stream/],

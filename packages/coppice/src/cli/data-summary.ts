@@ -21,9 +21,11 @@ export function summariseData(data: Dataset, task: Task, isInferred: boolean): s
   const queries = data.groupStarts ? ` in ${data.groupStarts.length - 1} queries` : '';
   const lines = [`Rows: ${data.rowCount}${queries}. Features: ${features.length}${layout}.`];
   for (const type of COLUMN_TYPES) {
-    const columns = features.filter((column) => column.type === type);
+    const columns = features.filter((column) => column.type === type && !column.calendar);
     if (columns.length > 0) lines.push(`  ${type} (${columns.length}): ${listNames(columns)}`);
   }
+  const derived = features.filter((column) => column.calendar);
+  if (derived.length > 0) lines.push(`  calendar (${derived.length}): ${listNames(derived)}`);
   const target = data.targets.length > 0 ? ` of ${listNames(data.targets)}` : '';
   return [...lines, `Task: ${task}${target}${isInferred ? ' (inferred)' : ''}`];
 }
@@ -72,8 +74,8 @@ function isDistinctText({ features, rowCount, schema }: Dataset, column: number)
 /** Remarks on the columns that name rows instead of describing them. */
 export function findIdentifiers(data: Dataset): string[] {
   if (data.rowCount < FEWEST_ROWS || data.features.layout === 'sparse') return [];
-  return data.schema.features.flatMap(({ name, type }, column) => {
-    const isCounter = type === 'number' && isRowCounter(data, column);
+  return data.schema.features.flatMap(({ name, type, calendar }, column) => {
+    const isCounter = type === 'number' && !calendar && isRowCounter(data, column);
     if (!isCounter && !isDistinctText(data, column)) return [];
     const reason = isCounter ? 'it counts the rows' : 'nearly all its values are distinct';
     return [

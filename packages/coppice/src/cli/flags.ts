@@ -1,11 +1,15 @@
 import type { Task } from '@coppice/core';
 import type { ReadOptions } from '@coppice/io';
 
+/** The options of the reader that have a flag of the same name. */
+export const FILE_FLAGS = [
+  ...(['format', 'sheet', 'delimiter', 'quotes', 'encoding', 'maxUnpacked'] as const),
+  ...(['header', 'index', 'skipLines', 'skipRows', 'skipFooter', 'ragged'] as const),
+  ...(['decimal', 'percent', 'dateOrder', 'dateNumbers', 'calendar', 'missing'] as const),
+];
+
 /** How a data file is written. */
-export type FileFlags = Pick<
-  ReadOptions,
-  'format' | 'delimiter' | 'encoding' | 'decimal' | 'missing' | 'header' | 'skipLines'
->;
+export type FileFlags = Pick<ReadOptions, (typeof FILE_FLAGS)[number]>;
 
 interface PluginFlags {
   readonly plugin?: readonly string[];

@@ -1,8 +1,15 @@
 import { addAbortSignal } from 'node:stream';
 import { COLUMN_TYPES, type ColumnType, describeValue } from '@coppice/core';
-import { type FileDataset, locateError, type ReadOptions, readDataset } from '@coppice/io';
+import {
+  type BatchOptions,
+  type FileDataset,
+  locateError,
+  type ReadOptions,
+  readBatches,
+  readDataset,
+} from '@coppice/io';
 import { refuseUsage } from './failure.js';
-import type { FileFlags } from './flags.js';
+import { FILE_FLAGS, type FileFlags } from './flags.js';
 import { STANDARD_STREAM } from './output.js';
 import { sayNotes, showStatus } from './terminal.js';
 
@@ -12,7 +19,8 @@ function quoteForShell(text: string): string {
 
 /** The flag that sets an option of the reader. */
 function spellFlag(option: string, value: unknown): string {
-  if (option === 'header') return value ? '--header' : '--no-header';
+  if (option === 'multilabel') return '--task multilabel';
+  if (typeof value === 'boolean') return value ? `--${option}` : `--no-${option}`;
   if (option === 'types')
     return `--type ${quoteForShell(Object.entries(value as object)[0].join('='))}`;
   const flag = option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
@@ -71,16 +79,22 @@ interface ListFlags {
 }
 
 /** The options of the reader, from those of a command and its flags. */
-export function withFileFlags(flags: FileFlags & ListFlags, options: ReadOptions): ReadOptions {
-  const { format, encoding, decimal, missing, header, skipLines } = flags;
+export function withFileFlags(flags: FileFlags & ListFlags, options: BatchOptions): BatchOptions {
   const delimiter = flags.delimiter === 'tab' || flags.delimiter === '\\t' ? '\t' : flags.delimiter;
   return {
-    ...{ format, delimiter, encoding, decimal, missing, header, skipLines },
+    ...Object.fromEntries(FILE_FLAGS.map((name) => [name, flags[name]])),
+    delimiter,
     ...options,
     ...listedRoles(flags),
     roles: (columns) => ({ ...listedRoles(flags, columns), ...options.roles?.(columns) }),
     spellOption: spellFlag,
   };
+}
+
+/** What to read for a path, and its name in messages. */
+function inputOf(path: string, signal: AbortSignal) {
+  if (path !== STANDARD_STREAM) return { input: path, name: path };
+  return { input: addAbortSignal(signal, process.stdin), name: 'standard input' };
 }
 
 /** Reads a data file as the flags say, and shows the reader's notes. */
@@ -89,17 +103,32 @@ export async function readData(
   flags: FileFlags & ListFlags,
   options: ReadOptions & { readonly signal: AbortSignal },
 ): Promise<FileDataset> {
-  const isPiped = path === STANDARD_STREAM;
-  const name = isPiped ? 'standard input' : path;
+  const { input, name } = inputOf(path, options.signal);
   showStatus(`Reading ${name}`);
   try {
-    const input = isPiped ? addAbortSignal(options.signal, process.stdin) : path;
     const data = await readDataset(input, withFileFlags(flags, { name, ...options }));
     sayNotes(data.source.notes);
     return data;
   } finally {
     showStatus('');
-    if (isPiped) process.stdin.destroy();
+    if (path === STANDARD_STREAM) process.stdin.destroy();
+  }
+}
+
+/** `readData` in batches, of which one is held at a time. */
+export async function* readDataInBatches(
+  path: string,
+  flags: FileFlags & ListFlags,
+  options: BatchOptions & { readonly signal: AbortSignal },
+): AsyncGenerator<FileDataset> {
+  const { input, name } = inputOf(path, options.signal);
+  try {
+    for await (const batch of readBatches(input, withFileFlags(flags, { name, ...options }))) {
+      sayNotes(batch.source.notes);
+      yield batch;
+    }
+  } finally {
+    if (path === STANDARD_STREAM) process.stdin.destroy();
   }
 }
 

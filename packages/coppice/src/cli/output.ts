@@ -77,12 +77,22 @@ export async function writeOutput(
   for await (const chunk of chunks) await print(chunk);
 }
 
+/** What a spreadsheet may run, or text that would be taken for its escaped form. */
+const FORMULA = /^[\t\r]|^'*\s*[=+\-@＝＋－＠]/;
+/** A number, or a sign by itself, is safe as it is. */
+const HARMLESS = /^[+-](?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)?$/i;
+
 function csvCell(cell: Label): string {
   if (typeof cell !== 'string') return String(cell);
-  return /[",\r\n]|^\s|\s$/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
+  const text = FORMULA.test(cell) && !HARMLESS.test(cell) ? `'${cell}` : cell;
+  // Some spreadsheets cut at semicolons and tabs, after which a formula could start.
+  return /[",;\t\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-/** One line of CSV. Numbers have the fewest digits that read back exactly. */
+/**
+ * One line of CSV. Numbers have the fewest digits that read back exactly. Text that a spreadsheet
+ * would take for a formula gets an apostrophe in front, which the reader knows to look past.
+ */
 export function csvLine(cells: ArrayLike<Label>): string {
   return `${Array.from(cells, csvCell).join(',')}\n`;
 }

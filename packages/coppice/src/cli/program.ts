@@ -40,6 +40,7 @@ function defineTrain(program: Command): Command {
     .addOption(new Option('--task <task>', 'inferred by default').choices(TASKS))
     .option('--set <key=value>', 'an option of the method (repeatable)', collect)
     .option('--type <col=type>', 'number, category, boolean or date (repeatable)', collect)
+    .option('--no-calendar', 'derive no month, day, weekday and hour from dates')
     .option('--valid <file>', 'rows to measure on and to stop early by')
     .option('--seed <n>', 'the seed of all randomness (default: 0)', wholeNumber())
     .option('--from <model>', 'a model to add more rounds to')

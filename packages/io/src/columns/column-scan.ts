@@ -1,12 +1,26 @@
-import type { ColumnSchema, ColumnType } from '@coppice/core';
-import { NumberList } from '../number-list.js';
-import type { DecimalMark } from '../options.js';
+import { type ColumnSchema, type ColumnType, describeValue } from '@coppice/core';
+import { checkCellLength } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { isMissingValue, parseLocalNumber, parseNumber } from './cell-text.js';
+import type { CellSink } from '../table/table.js';
+import {
+  isMissingValue,
+  LONGEST_VALUE,
+  parseNumber,
+  textOfValue,
+  toPlainCharacters,
+  unwrapFormula,
+} from './cell-text.js';
+import { CHUNK_LENGTH, ChunkedList } from './chunked-list.js';
+import { DateReader } from './date-reader.js';
+import { type Sighting, sight } from './evidence.js';
+import { NumberReader } from './number-reader.js';
 
 /** What is known of a column before its cells are read. */
 export interface ColumnPlan {
+  /** As the file has it. */
   readonly name: string;
+  /** As the dataset will have it, where that differs. */
+  readonly alias?: string;
   readonly role: 'feature' | 'target' | 'weight' | 'group' | 'baseScore';
   /** Inferred when absent. */
   readonly type?: ColumnType;
@@ -14,66 +28,104 @@ export interface ColumnPlan {
   readonly known?: ColumnSchema;
 }
 
-/** A cell's text, with the line on which it first occurs. */
-export interface Sighting {
-  readonly text: string;
-  readonly line: number;
+/** A column of a file, with all that outlasts one scan of its cells. */
+export class FileColumn {
+  readonly numbers: NumberReader;
+  readonly dates: DateReader;
+  /** The column as the first batch had it. */
+  settled?: ColumnSchema;
+
+  constructor(
+    readonly plan: ColumnPlan,
+    readonly reading: Reading,
+  ) {
+    this.numbers = new NumberReader(plan.name, reading.options);
+    this.dates = new DateReader(reading.options);
+  }
+
+  get type(): ColumnType | undefined {
+    return this.plan.type ?? this.settled?.type;
+  }
+
+  /** Stops the reading at a cell. `problem` goes on from the cell's text. */
+  fail({ text, line }: Sighting, problem: string): never {
+    return this.reading.fail(
+      { line, column: this.plan.name },
+      `${describeValue(text)} ${problem}.`,
+    );
+  }
+
+  /** Says what was made of a cell, once for each topic. */
+  note({ text, line }: Sighting, remark: string, topic = remark): void {
+    this.reading.note({ line, column: this.plan.name }, `${describeValue(text)} ${remark}.`, topic);
+  }
+
+  /** The advice to give the column a type. A model leaves no such choice. */
+  adviseType(type: ColumnType, purpose: string): string {
+    if (this.reading.options.schema) return '';
+    return `; ${purpose}, give ${this.reading.spellType(this.plan.name, type)}`;
+  }
 }
 
-/** One of the distinct cells of a column that were not read as numbers. */
+/** One of the distinct cells of a column that were not read as numbers or dates. */
 export interface Word extends Sighting {
-  /** Its number in `ColumnScan.wordCodes`, from 1. */
+  /** Its position among the words of its column. */
   readonly code: number;
   count: number;
 }
 
-/** Engines allow little more than this many entries in a map. */
-const MOST_WORDS = 16_000_000;
-
-const ZERO = 48;
-
-/** Gathers the cells of a column before its type is known: numbers as such, and each word once. */
-export class ColumnScan {
-  /** NaN where a row has a word or nothing. */
-  readonly numbers = new NumberList();
-  /** 0 where a row has no word. It ends at the last row that has one. */
-  readonly wordCodes = new NumberList();
+/** Gathers the cells of a column before its type is known: numbers and dates as such, each word once. */
+export class ColumnScan implements CellSink {
+  /**
+   * Up to `firstValueRow` the codes of words, and from there on numbers or dates, with NaN for words.
+   * A column with both either has no words but missing values, or is scanned again as text.
+   */
+  readonly cells = new ChunkedList();
+  firstValueRow = Number.POSITIVE_INFINITY;
   readonly words = new Map<string, Word>();
   numberCount = 0;
-  /** The first whole number with a leading zero. */
-  paddedNumber?: Sighting;
-  /** The first whole number that a double cannot hold. */
-  roundedNumber?: Sighting;
-  readonly #missing?: ReadonlySet<string>;
-  readonly #keepsText: boolean;
+  dateCount = 0;
+  firstNumber?: Sighting;
+  firstDate?: Sighting;
+  readonly #missing?: ReadonlySet<string | number>;
+  readonly #numbers?: NumberReader;
+  readonly #dates?: DateReader;
 
-  /** With `keepsText`, numbers are words too, so that their spelling survives. */
+  /** As categories or booleans, numbers and dates are words too, so that their spelling survives. */
   constructor(
-    readonly plan: ColumnPlan,
-    readonly reading: Reading,
-    readonly mark?: DecimalMark,
-    keepsText = plan.type === 'category',
+    readonly column: FileColumn,
+    type = column.type,
   ) {
-    const { missing } = reading.options;
-    this.#missing = missing?.length ? new Set(missing.map((text) => text.trim())) : undefined;
-    this.#keepsText = keepsText;
+    const missing = column.reading.options.missing?.map((text) => text.trim()) ?? [];
+    const values = missing.map(parseNumber).filter((value) => !Number.isNaN(value));
+    this.#missing = missing.length > 0 ? new Set([...missing, ...values]) : undefined;
+    this.#numbers = (type ?? 'number') === 'number' ? column.numbers : undefined;
+    this.#dates = (type ?? 'date') === 'date' ? column.dates : undefined;
   }
 
-  add(cell: string, line: number): void {
-    const text = isPadded(cell) ? unpad(cell) : cell;
-    if (text === '' || this.#missing?.has(text)) {
-      this.numbers.push(Number.NaN);
-      return;
+  addSpan(text: string, start: number, end: number, line: number): void {
+    const value =
+      this.#numbers && this.firstNumber ? this.#numbers.readPlain(text, start, end) : Number.NaN;
+    if (Number.isNaN(value)) this.#addText(text.slice(start, end).trim(), line);
+    else this.#addNumber(value);
+  }
+
+  addValue(value: unknown, line: number): void {
+    if (typeof value === 'string') {
+      checkCellLength(value, { line, column: this.column.plan.name }, this.column.reading);
+      this.addSpan(value, 0, value.length, line);
+    } else if (this.#numbers && isExactNumber(value)) {
+      if (!this.firstNumber && !this.#missing?.has(Number(value)))
+        this.firstNumber = this.#seeValue(String(value), line);
+      this.#addNumber(Number(value));
+    } else if (this.#dates && this.firstDate && value instanceof Date) {
+      this.dateCount++;
+      this.cells.push(value.getTime());
+    } else if (typeof value === 'object' && value !== null && !(value instanceof Date)) {
+      this.#refuseNested(line);
+    } else {
+      this.#addText(textOfValue(value), line);
     }
-    const value = this.#keepsText ? Number.NaN : this.parse(text);
-    if (Number.isNaN(value)) this.#addWord(text, line);
-    else this.#watchNumber(text, value, line);
-    this.numbers.push(value);
-  }
-
-  /** The number that `text` spells in this file, or NaN. */
-  parse(text: string): number {
-    return this.mark ? parseLocalNumber(text, this.mark) : parseNumber(text);
   }
 
   /** The words that are no spelling of a missing value, in the order of the file. */
@@ -81,57 +133,87 @@ export class ColumnScan {
     return [...this.words.values()].filter((word) => !isMissingValue(word.text));
   }
 
-  #watchNumber(text: string, value: number, line: number): void {
-    this.numberCount++;
-    if (text.length === 1) return;
-    if (text.charCodeAt(0) === ZERO && !this.paddedNumber && isDigit(text.charCodeAt(1))) {
-      if (/^\d+$/.test(text)) this.paddedNumber = { text, line };
+  /** Whether some number or date of the column passes `test`. */
+  someValue(test: (value: number) => boolean): boolean {
+    const scratch = new Float64Array(Math.min(CHUNK_LENGTH, this.cells.length));
+    for (let chunk = 0; chunk * CHUNK_LENGTH < this.cells.length; chunk++) {
+      const values = this.cells.copyChunk(chunk, scratch);
+      const from = Math.max(this.firstValueRow - chunk * CHUNK_LENGTH, 0);
+      if (values.subarray(from).some((value) => !Number.isNaN(value) && test(value))) return true;
     }
-    if (value > Number.MAX_SAFE_INTEGER && !this.roundedNumber && /^\d{16,300}$/.test(text)) {
-      if (BigInt(text) !== BigInt(value)) this.roundedNumber = { text, line };
+    return false;
+  }
+
+  #addNumber(value: number): void {
+    if (this.#missing?.has(value)) {
+      this.cells.push(Number.NaN);
+    } else {
+      this.numberCount++;
+      this.cells.push(value);
     }
   }
 
-  #addWord(text: string, line: number): void {
+  #seeValue(text: string, line: number): Sighting {
+    this.firstValueRow = Math.min(this.firstValueRow, this.cells.length);
+    return sight(text, line);
+  }
+
+  #addText(cell: string, line: number): void {
+    const text = unwrapFormula(cell);
+    if (text === '' || this.#missing?.has(text)) {
+      this.cells.push(Number.NaN);
+      return;
+    }
     let word = this.words.get(text);
     if (!word) {
-      if (this.words.size === MOST_WORDS) this.#refuseSize(line);
-      // A fresh copy: a substring would keep its whole block of the file in memory.
-      word = { text: ` ${text}`.slice(1), line, code: this.words.size + 1, count: 0 };
+      if (text.length < LONGEST_VALUE && this.#addSpelledValue(text, line)) return;
+      this.column.reading.countWord({ line, column: this.column.plan.name });
+      word = { text: sight(text, line).text, line, code: this.words.size, count: 0 };
       this.words.set(word.text, word);
     }
     word.count++;
-    while (this.wordCodes.length < this.numbers.length) this.wordCodes.push(0);
-    this.wordCodes.push(word.code);
+    this.cells.push(this.firstNumber || this.firstDate ? Number.NaN : word.code);
   }
 
-  #refuseSize(line: number): never {
-    const { name } = this.plan;
-    const advice = `Leave it out with ${this.reading.spell('ignore', [name])}.`;
-    return this.reading.fail(
-      { line, column: name },
-      `Over ${MOST_WORDS} distinct texts. ${advice}`,
+  /** Adds the number or the date that a cell spells, if it spells one. */
+  #addSpelledValue(text: string, line: number): boolean {
+    const numbers = this.#numbers;
+    const dates = this.#dates;
+    if (!numbers && !dates) return false;
+    const plain = toPlainCharacters(text);
+    // No text is both, so the kind that the column has shown is tried first.
+    if (this.firstDate && this.#addDate(dates?.read(plain, line), text, line)) return true;
+    const number = numbers?.read(plain, line) ?? Number.NaN;
+    if (!Number.isNaN(number)) {
+      if (!this.#missing?.has(number)) this.firstNumber ??= this.#seeValue(text, line);
+      this.#addNumber(number);
+      return true;
+    }
+    if (!this.firstDate && this.#addDate(dates?.read(plain, line), text, line)) return true;
+    return !numbers && this.#addDate(dates?.readNumber(plain), text, line);
+  }
+
+  #addDate(moment: number | undefined, text: string, line: number): boolean {
+    if (moment === undefined || Number.isNaN(moment)) return false;
+    this.firstDate ??= this.#seeValue(text, line);
+    this.dateCount++;
+    this.cells.push(moment);
+    return true;
+  }
+
+  #refuseNested(line: number): never {
+    const { reading, plan } = this.column;
+    const advice = `Leave the column out with ${reading.spell('ignore', [plan.name])}.`;
+    return reading.fail(
+      { line, column: plan.name },
+      `The cell holds a list, an object or bytes. ${advice}`,
     );
   }
 }
 
-function isDigit(code: number): boolean {
-  return code >= ZERO && code <= ZERO + 9;
-}
-
-/** A quick test that spares most cells the call to `trim`. */
-function isPadded(cell: string): boolean {
-  if (cell === '') return false;
-  const first = cell.charCodeAt(0);
-  const last = cell.charCodeAt(cell.length - 1);
-  return first <= 32 || first > 126 || last <= 32 || last > 126;
-}
-
-/** A cell without its padding, and without the quotes that padding hid from the parser. */
-export function unpad(cell: string): string {
-  const text = cell.trim();
-  const isQuoted = text.length > 1 && text.startsWith('"') && text.endsWith('"');
-  return isQuoted && !cell.startsWith('"') ? text.slice(1, -1).replaceAll('""', '"').trim() : text;
+function isExactNumber(value: unknown): value is number | bigint {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value));
+  return typeof value === 'number' && !Number.isNaN(value);
 }
 
 /** How many cells hold one of these words. */

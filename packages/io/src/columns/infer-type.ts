@@ -1,12 +1,8 @@
-import { type ColumnType, describeValue } from '@coppice/core';
-import {
-  isBooleanWord,
-  isDecoratedNumber,
-  isLocalNumber,
-  looksLikeDate,
-  parseDate,
-} from './cell-text.js';
-import { type ColumnScan, countCells, type Sighting, type Word } from './column-scan.js';
+import type { ColumnType } from '@coppice/core';
+import { areBooleans, isBooleanWord, isLocalNumber, splitDecoration } from './cell-text.js';
+import { type ColumnScan, countCells, type Word } from './column-scan.js';
+import { looksLikeDate, parseDate } from './date-text.js';
+import type { Sighting } from './evidence.js';
 
 /** Words in at most this share of the cells are taken for slips in a column of something else. */
 const RARE_SHARE = 0.05;
@@ -14,106 +10,121 @@ const RARE_SHARE = 0.05;
 const FEW_WORDS = 3;
 /** More distinct whole numbers than this are measurements, not grades such as 2, 3, 4 and "more". */
 const FEW_NUMBERS = 12;
+const NUMBER_WITH_LETTERS = /^(?:\D{1,3} )?-?\d[\d.,]*(?: ?\D{1,6})?$/;
 
-function refuse(scan: ColumnScan, cell: Sighting, problem: string, ...remedies: string[]): never {
-  const { reading, plan } = scan;
-  const asText = `read the column as categories with ${reading.spellType(plan.name, 'category')}`;
-  return reading.fail(
-    { line: cell.line, column: plan.name },
-    `${describeValue(cell.text)} ${problem}. ${remedies.join(', ')}, or ${asText}.`,
-  );
-}
-
-function refuseStray(scan: ColumnScan, word: Word, kind: string): never {
-  const asMissing = `read it as missing with ${scan.reading.spell('missing', [word.text])}`;
-  return refuse(scan, word, `stands among ${kind}`, 'Correct it', asMissing);
-}
-
-function note(scan: ColumnScan, cell: Sighting, remark: string): void {
-  const place = { line: cell.line, column: scan.plan.name };
-  scan.reading.note(place, `${describeValue(cell.text)} ${remark}.`);
+/** Refuses a cell that does not fit its column, with every way to settle it. */
+export function refuseMisfit(
+  scan: ColumnScan,
+  cell: Sighting,
+  problem: string,
+  firstLine: number,
+): never {
+  const { column } = scan;
+  const { reading } = column;
+  const { decimal, dateOrder, skipRows } = reading.options;
+  const remedies = [
+    'Correct it',
+    `read it as missing with ${reading.spell('missing', [cell.text])}`,
+  ];
+  const isNumber = isLocalNumber(splitDecoration(cell.text).digits);
+  if (isNumber && column.type === 'date') {
+    remedies.push(`say what it counts, as in ${reading.spell('dateNumbers', 'days')}`);
+  } else if (isNumber && decimal && column.type !== 'boolean') {
+    remedies.push(`give ${reading.spell('decimal', decimal === ',' ? '.' : ',')}`);
+  }
+  const date = parseDate(cell.text);
+  const order =
+    typeof date === 'object' && (['dmy', 'mdy', 'ymd'] as const).find((it) => it in date.moments);
+  if (order && order !== dateOrder && (dateOrder || order === 'ymd')) {
+    remedies.push(`give ${reading.spell('dateOrder', order)}`);
+  }
+  if (
+    cell.line === firstLine &&
+    !skipRows &&
+    !column.settled &&
+    reading.detected.skipLines !== undefined
+  ) {
+    remedies.push(`pass over a row of units with ${reading.spell('skipRows', 1)}`);
+  }
+  const asText = column.plan.type
+    ? ''
+    : column.adviseType('category', 'to read the column as categories');
+  return column.fail(cell, `${problem}. ${remedies.join(', or ')}${asText}`);
 }
 
 function holdsMeasurements(scan: ColumnScan, cellCount: number): boolean {
   const areMost = 2 * scan.numberCount > cellCount;
   const distinct = new Set<number>();
-  for (const value of scan.numbers.view()) {
-    if (Number.isNaN(value)) continue;
-    if ((areMost && !Number.isInteger(value)) || distinct.add(value).size > FEW_NUMBERS)
-      return true;
-  }
-  return false;
+  return scan.someValue(
+    (value) => (areMost && !Number.isInteger(value)) || distinct.add(value).size > FEW_NUMBERS,
+  );
 }
 
 function typeOfNumbers(scan: ColumnScan): ColumnType {
-  const { paddedNumber, roundedNumber, reading, plan } = scan;
-  const isWhole = (value: number) => Number.isInteger(value) || Number.isNaN(value);
-  if (paddedNumber && scan.numbers.view().every(isWhole)) {
-    const advice = `for numbers, give ${reading.spellType(plan.name, 'number')}`;
-    note(scan, paddedNumber, `has a leading zero, so the column is read as codes; ${advice}`);
+  const { column } = scan;
+  const { padded, units } = column.numbers;
+  if (padded && !scan.someValue((value) => !Number.isInteger(value))) {
+    const advice = column.adviseType('number', 'for numbers');
+    column.note(padded, `has a leading zero, so the column is read as codes${advice}`);
     return 'category';
   }
-  if (roundedNumber) {
-    const advice = `for codes, give ${reading.spellType(plan.name, 'category')}`;
-    note(scan, roundedNumber, `has too many digits for a number and is rounded; ${advice}`);
-  }
-  return 'number';
+  // Sizes such as "512 MB" and "2 GB" serve as categories, unless there are many.
+  const [, otherUnit] = units.values();
+  if (!otherUnit || holdsMeasurements(scan, scan.numberCount)) return 'number';
+  column.note(otherUnit, 'has another unit than earlier cells, so all are read as categories');
+  return 'category';
 }
 
-/** Refuses numbers and dates in spellings that are not read: as categories they would be useless. */
-function checkSpellings(scan: ColumnScan, words: readonly Word[], cellCount: number): void {
-  const decorated = words.filter((word) => isDecoratedNumber(word.text));
-  if (decorated.length > 0 && 2 * (scan.numberCount + countCells(decorated)) > cellCount) {
-    const problem = 'is a number with a sign or brackets around it';
-    refuse(scan, decorated[0], problem, 'Save the column as plain numbers');
-  }
-  const local = words.filter((word) => isLocalNumber(word.text));
-  if (scan.mark && local.length === words.length) {
-    const problem = `does not go with the decimal mark "${scan.mark}" of this file`;
-    const otherMark = scan.reading.spell('decimal', scan.mark === ',' ? '.' : ',');
-    refuse(scan, local[0], problem, 'Write all numbers in one way', `give ${otherMark}`);
-  }
-  const dates = words.filter((word) => looksLikeDate(word.text));
-  if (2 * countCells(dates) > cellCount) {
-    const other = dates.find((word) => Number.isNaN(parseDate(word.text)));
-    const problem = 'is not a valid date in the form 2024-12-31 or 2024-12-31T23:59:59';
-    const leaveOut = `leave the column out with ${scan.reading.spell('ignore', [scan.plan.name])}`;
-    if (other) refuse(scan, other, problem, 'Save it in that form', leaveOut);
-  }
-}
+const firstOf = (...cells: (Sighting | undefined)[]) =>
+  cells.filter((cell) => cell !== undefined).sort((first, second) => first.line - second.line)[0];
 
 /** Refuses a few words in a column of numbers, dates or booleans, and notes a broader mixture. */
-function checkMixture(scan: ColumnScan, words: readonly Word[], cellCount: number): void {
-  const isRare = (strays: readonly Word[]) => {
-    const count = countCells(strays);
-    return 2 * count < cellCount && count <= Math.max(1, RARE_SHARE * cellCount);
-  };
-  const notDates = words.filter((word) => Number.isNaN(parseDate(word.text)));
-  if (scan.numberCount === 0 && 2 * countCells(notDates) < cellCount) {
-    refuseStray(scan, notDates[0], 'dates');
+function checkMixture(scan: ColumnScan, words: readonly Word[], firstLine: number): void {
+  const { numberCount, dateCount, column } = scan;
+  const cellCount = numberCount + dateCount + countCells(words);
+  const isRare = (count: number) =>
+    2 * count < cellCount && count <= Math.max(1, RARE_SHARE * cellCount);
+  const refuse = (cell: Sighting, problem: string) => refuseMisfit(scan, cell, problem, firstLine);
+
+  const badDates = words.filter((word) => /\d[-/. ]/.test(word.text) && looksLikeDate(word.text));
+  if (2 * (dateCount + countCells(badDates)) > cellCount) {
+    const stray = firstOf(words[0], scan.firstNumber);
+    refuse(stray, looksLikeDate(stray.text) ? 'is not a valid date' : 'stands among dates');
   }
   const notBooleans = words.filter((word) => !isBooleanWord(word.text));
-  if (scan.numberCount === 0 && isRare(notBooleans)) refuseStray(scan, notBooleans[0], 'booleans');
-
-  const notNumbers = words.filter((word) => !isLocalNumber(word.text));
-  if (notNumbers.length === 0) return;
-  const isPlaceholder = notNumbers.length <= FEW_WORDS && holdsMeasurements(scan, cellCount);
-  if (isRare(notNumbers) || isPlaceholder) refuseStray(scan, notNumbers[0], 'numbers');
-  if (2 * countCells(notNumbers) <= cellCount) {
-    note(scan, notNumbers[0], 'is one of many texts among numbers, so all are read as categories');
+  if (isRare(numberCount + dateCount + countCells(notBooleans))) {
+    refuse(firstOf(notBooleans[0], scan.firstNumber, scan.firstDate), 'stands among booleans');
+  }
+  const stray = firstOf(words[0], scan.firstDate);
+  const isPlaceholder = words.length + dateCount <= FEW_WORDS && holdsMeasurements(scan, cellCount);
+  const areOtherMark =
+    column.reading.options.decimal &&
+    words.length > 0 &&
+    words.every(({ text }) => isLocalNumber(text));
+  if (isRare(cellCount - numberCount) || isPlaceholder || areOtherMark)
+    refuse(stray, 'stands among numbers');
+  if (2 * numberCount >= cellCount) {
+    const advice = `for numbers, give ${column.reading.spell('missing', [stray.text])} and the like`;
+    column.note(
+      stray,
+      `is one of many texts among numbers, so all are read as categories; ${advice}`,
+    );
+  } else if (
+    words.length > FEW_NUMBERS &&
+    words.every(({ text }) => NUMBER_WITH_LETTERS.test(text))
+  ) {
+    column.note(words[0], 'has letters or signs that no number has, so all are read as categories');
   }
 }
 
-/** The type of a column, from all its cells. */
-export function inferType(scan: ColumnScan): ColumnType {
+/** The type of a column, from all its cells. `firstLine` is that of the first row. */
+export function inferType(scan: ColumnScan, firstLine: number): ColumnType {
   const words = scan.filledWords();
-  if (words.length === 0) return typeOfNumbers(scan);
-  if (scan.numberCount === 0) {
-    if (words.every((word) => isBooleanWord(word.text))) return 'boolean';
-    if (words.every((word) => !Number.isNaN(parseDate(word.text)))) return 'date';
-  }
-  const cellCount = scan.numberCount + countCells(words);
-  checkSpellings(scan, words, cellCount);
-  checkMixture(scan, words, cellCount);
+  const { numberCount, dateCount } = scan;
+  if (words.length === 0 && dateCount === 0) return typeOfNumbers(scan);
+  if (words.length === 0 && numberCount === 0) return 'date';
+  if (numberCount + dateCount === 0 && areBooleans(words.map((word) => word.text)))
+    return 'boolean';
+  checkMixture(scan, words, firstLine);
   return 'category';
 }

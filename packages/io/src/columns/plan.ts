@@ -2,11 +2,14 @@ import {
   type ColumnSchema,
   describeList,
   describeValue,
+  looseFinder,
   positionalName,
   type Schema,
 } from '@coppice/core';
 import { namedTargets, type Roles } from '../options.js';
 import { countOf, type Reading } from '../reading.js';
+import { nameKey } from '../table/names.js';
+import { isIndexName } from '../table/table.js';
 import type { ColumnPlan } from './column-scan.js';
 
 /** The columns that a file has. */
@@ -18,42 +21,85 @@ export interface FileColumns {
   readonly advice?: string;
 }
 
+/** Finds the one name with the same key as a wanted one, unless two `known` names share that key. */
+function likenessFinder(
+  names: readonly string[],
+  known: readonly string[],
+  keyOf: (name: string) => string,
+) {
+  let findName: ReturnType<typeof looseFinder> | undefined;
+  let findKnown: typeof findName;
+  return (wanted: string): string | undefined => {
+    findName ??= looseFinder(names.map(keyOf));
+    findKnown ??= looseFinder(known.map(keyOf));
+    const position = findName(keyOf(wanted));
+    if (position === undefined) return undefined;
+    return findKnown(keyOf(wanted)) === undefined && known.includes(wanted)
+      ? undefined
+      : names[position];
+  };
+}
+
 /** Hands out the columns of a file by role. */
 class Planner {
   /** By the name in the file. Ignored columns map to undefined. */
   readonly plans = new Map<string, ColumnPlan | undefined>();
   readonly #names: ReadonlySet<string>;
-  readonly #types: Map<string, ColumnPlan['type']>;
+  readonly #types = new Map<string, ColumnPlan['type']>();
+  /** From the nearest likeness to the farthest. */
+  readonly #finders: ((name: string) => string | undefined)[];
 
   constructor(
     readonly file: FileColumns,
     readonly reading: Reading,
   ) {
+    const { schema, types = {} } = reading.options;
+    const known = [...(schema?.features ?? []), ...(schema?.targets ?? [])].map(({ name }) => name);
     this.#names = new Set(file.names);
-    this.#types = new Map(Object.entries(reading.options.types ?? {}));
+    this.#finders = [String, nameKey].map((keyOf) => likenessFinder(file.names, known, keyOf));
+    for (const [name, type] of schema ? [] : Object.entries(types))
+      this.#types.set(this.require(name), type);
+  }
+
+  /** The file's name for a column: the same, or the only one that differs just in case or spaces. */
+  find(name: string): string | undefined {
+    if (this.#names.has(name)) return name;
+    return this.#finders.map((find) => find(name)).find((found) => found !== undefined);
   }
 
   has(name: string): boolean {
-    return this.#names.has(name);
+    return this.find(name) !== undefined;
   }
 
-  require(name: string): void {
-    if (this.has(name)) return;
-    const fold = (text: string) => text.normalize().toLowerCase().replace(/[\s_]/g, '');
-    const near = this.file.names.find((other) => fold(other) === fold(name));
+  require(name: string): string {
+    const found = this.find(name);
+    if (found !== undefined) return found;
+    const near = this.file.names.filter((other) => nameKey(other) === nameKey(name));
     const offer =
-      near === undefined
+      near.length === 0
         ? `The columns are ${describeList(this.file.names)}.${this.file.advice ?? ''}`
-        : `The nearest is ${describeValue(near)}.`;
-    this.reading.fail({}, `There is no column ${describeValue(name)}. ${offer}`, 'SCHEMA_MISMATCH');
+        : `It is not clear whether ${describeList(near)} stands for it.`;
+    return this.reading.fail(
+      {},
+      `There is no column ${describeValue(name)}. ${offer}`,
+      'SCHEMA_MISMATCH',
+    );
   }
 
-  take(name: string, role?: ColumnPlan['role'], known?: ColumnSchema): void {
-    this.require(name);
+  take(wanted: string, role?: ColumnPlan['role'], known?: ColumnSchema): void {
+    const name = this.require(wanted);
     if (this.plans.has(name)) {
       this.reading.fail({ column: name }, 'The column is given two roles.', 'INVALID_OPTION');
     }
-    this.plans.set(name, role && this.#plan(name, role, known));
+    if (name !== wanted) {
+      const remark = `The column ${describeValue(name)} is taken for ${describeValue(wanted)}, and others likewise.`;
+      this.reading.note({}, remark, 'names');
+    }
+    // A model's columns go by the model's names, even where they were matched by position.
+    this.plans.set(
+      name,
+      role && { ...this.#plan(name, role, known), alias: known?.name ?? wanted },
+    );
   }
 
   /** The columns that have no role yet. */
@@ -78,7 +124,7 @@ function findModelTargets(planner: Planner, { features, targets }: Schema): stri
 /** Whether a model's features are to be found by their names among the `free` columns. */
 function matchesByName(planner: Planner, schema: Schema, free: readonly string[]): boolean {
   const names = new Set(free);
-  const isPresent = ({ name }: ColumnSchema) => names.has(name);
+  const isPresent = ({ name }: ColumnSchema) => names.has(planner.find(name) ?? '');
   if (planner.file.positional) {
     return findModelTargets(planner, schema).length > 0 && schema.features.every(isPresent);
   }
@@ -91,13 +137,14 @@ function matchesByName(planner: Planner, schema: Schema, free: readonly string[]
 function takeModelFeatures(planner: Planner, schema: Schema): void {
   const { file, reading } = planner;
   const { features } = schema;
-  const targets = findModelTargets(planner, schema);
+  const targets = findModelTargets(planner, schema).map((name) => planner.find(name));
   const free = planner.free().filter((name) => !targets.includes(name));
   if (matchesByName(planner, schema, free)) {
     for (const feature of features) planner.take(feature.name, 'feature', feature);
     return;
   }
   const wanted = `The model takes ${countOf(features.length, 'column')} by position`;
+  if (free.length > features.length && isIndexName(free[0])) free.shift();
   if (free.length !== features.length) {
     const advice = ` Leave out the others, as in ${reading.spell('ignore', free.slice(-1))}.`;
     const problem = `${wanted}, but there are ${free.length}: ${describeList(free)}.`;
@@ -129,14 +176,18 @@ function takeRoles(planner: Planner, roles: Roles, schema?: Schema): void {
 
 /** The columns to read, each with its role. Features come in the order of the dataset. */
 export function planColumns(file: FileColumns, reading: Reading): ColumnPlan[] {
-  const { schema, types, roles } = reading.options;
+  const { roles, schema: whole } = reading.options;
+  const schema = whole && { ...whole, features: whole.features.filter((it) => !it.calendar) };
   const planner = new Planner(file, reading);
   takeRoles(planner, { ...reading.options, ...roles?.(file.names) }, schema);
-  if (schema) {
-    takeModelFeatures(planner, schema);
-  } else {
-    for (const name of Object.keys(types ?? {})) planner.require(name);
-    for (const name of planner.free()) planner.take(name, 'feature');
+  if (schema) takeModelFeatures(planner, schema);
+  for (const name of schema ? [] : planner.free()) {
+    const isIndex = isIndexName(name) && !Object.hasOwn(reading.options.types ?? {}, name);
+    if (isIndex) {
+      const advice = `to keep it, give ${reading.spellType(name, 'number')}`;
+      reading.note({ column: name }, `The column is left out as an index; ${advice}.`);
+    }
+    planner.take(name, isIndex ? undefined : 'feature');
   }
   return [...planner.plans.values()].filter((plan) => plan !== undefined);
 }

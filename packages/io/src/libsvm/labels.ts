@@ -1,8 +1,9 @@
 import { type Column, describeValue } from '@coppice/core';
-import { ColumnScan } from '../columns/column-scan.js';
-import { settleColumns } from '../columns/settle.js';
+import { takeWhole } from '../columns/build-column.js';
+import { type ColumnScan, FileColumn } from '../columns/column-scan.js';
+import { readColumns } from '../columns/settle.js';
 import { namedTargets } from '../options.js';
-import { countOf, type Reading } from '../reading.js';
+import type { Reading } from '../reading.js';
 import type { LibsvmRows } from './rows.js';
 
 /** Labels are held as a dense table, of at most this many cells. */
@@ -17,12 +18,12 @@ function parseLabelSet(text: string, line: number, reading: Reading): number[] {
 }
 
 /** One 0/1 column for each label number from 0 to the largest, or for each of the model's. */
-function readLabelSets(rows: LibsvmRows, reading: Reading): Column[] {
+function readLabelSets(rows: LibsvmRows, reading: Reading, fewest: number): Column[] {
   const lines = rows.lines.view();
   const sets = rows.labels.map((text, row) => parseLabelSet(text, lines[row], reading));
   const labels = sets.flat();
   const known = reading.options.schema?.targets;
-  const count = known?.length ?? labels.reduce((most, label) => Math.max(most, label + 1), 0);
+  const count = known?.length ?? labels.reduce((most, label) => Math.max(most, label + 1), fewest);
   if (count > MOST_LABELS || count * sets.length > MOST_LABEL_CELLS) {
     reading.fail(
       {},
@@ -40,7 +41,11 @@ function readLabelSets(rows: LibsvmRows, reading: Reading): Column[] {
   });
   const unknown = labels.filter((label) => label >= count).length;
   if (unknown > 0) {
-    reading.note({}, `Left out ${countOf(unknown, 'label')} past the model's last, ${count - 1}.`);
+    reading.note(
+      {},
+      `Left out ${reading.tally(unknown, 'label')} past the model's last, ${count - 1}.`,
+      'labels',
+    );
   }
   return columns;
 }
@@ -50,22 +55,46 @@ export function labelName({ options }: Reading): string {
   return options.schema?.targets[0]?.name ?? namedTargets(options)?.[0] ?? 'label';
 }
 
-/** The target columns of a LIBSVM file: none, one, or one for each label of a multilabel file. */
-export async function readLabels(rows: LibsvmRows, reading: Reading): Promise<Column[]> {
-  const { schema, types, multilabel, targets } = reading.options;
-  if (targets?.length === 0 || rows.labels.every((text) => text === '')) return [];
-  const hasSets = schema ? schema.targets.length > 1 : rows.labels.some((text) => /,/.test(text));
-  if (multilabel ?? hasSets) return readLabelSets(rows, reading);
+/** Reads the labels of one batch after another, in the way that the first settles. */
+export class LabelReader {
+  readonly #column: FileColumn;
+  #hasSets?: boolean;
+  #setSize = 0;
 
-  const name = labelName(reading);
-  const known = schema?.targets[0];
-  const type = known?.type ?? new Map(Object.entries(types ?? {})).get(name);
-  const lines = rows.lines.view();
-  const fill = async ([scan]: ColumnScan[]) => {
-    for (const [row, text] of rows.labels.entries()) scan.add(text, lines[row]);
-  };
-  const scans = [new ColumnScan({ name, role: 'target', type, known }, reading)];
-  await fill(scans);
-  const [column] = await settleColumns(scans, lines, reading, fill);
-  return [{ ...column, values: new Float64Array(column.values) }];
+  constructor(readonly reading: Reading) {
+    const { schema, types = {}, multilabel } = reading.options;
+    const name = labelName(reading);
+    const known = schema?.targets[0];
+    const type = known?.type ?? new Map(Object.entries(types)).get(name);
+    this.#column = new FileColumn({ name, role: 'target', type, known }, reading);
+    this.#hasSets = multilabel ?? (schema && schema.targets.length > 1);
+  }
+
+  /** The target columns: none, one, or one for each label of a multilabel file. */
+  async read(rows: LibsvmRows): Promise<Column[]> {
+    const { reading } = this;
+    const isUnlabelled = this.#setSize === 0 && rows.labels.every((text) => text === '');
+    if (reading.options.targets?.length === 0 || isUnlabelled) return [];
+    const firstSet = rows.labels.findIndex((text) => text.includes(','));
+    const lines = rows.lines.view();
+    this.#hasSets ??= firstSet >= 0;
+    if (this.#hasSets) {
+      const columns = readLabelSets(rows, reading, this.#setSize);
+      this.#setSize = columns.length;
+      return columns;
+    }
+    if (firstSet >= 0 && reading.options.multilabel === undefined) {
+      const advice = `If all lines hold sets, train with ${reading.spell('multilabel', true)}`;
+      this.#column.fail(
+        { text: rows.labels[firstSet], line: lines[firstSet] },
+        `is several labels instead of one. ${advice}`,
+      );
+    }
+    const fill = async ([scan]: readonly ColumnScan[]) => {
+      for (const [row, text] of rows.labels.entries()) scan.addValue(text, lines[row]);
+      return lines;
+    };
+    const { built } = await readColumns([this.#column], { fill }, reading);
+    return [takeWhole(built[0], lines.length)];
+  }
 }

@@ -8,10 +8,11 @@ import {
 } from '@coppice/core';
 import type { Reading } from '../reading.js';
 import { type FileDataset, withSource } from '../source.js';
+import { BATCH_ROWS } from '../table/read-table.js';
 import type { ByteSource } from '../text/bytes.js';
 import { lineBlocks } from '../text/lines.js';
-import { labelName, readLabels } from './labels.js';
-import { LibsvmRows } from './rows.js';
+import { LabelReader, labelName } from './labels.js';
+import { LibsvmRows, tokensOf } from './rows.js';
 
 /** What roles call the query ids. */
 const QUERY = 'qid';
@@ -43,32 +44,76 @@ function chooseGroup(rows: LibsvmRows, reading: Reading): DatasetOptions['group'
   return undefined;
 }
 
-/** Reads LIBSVM text into a sparse dataset. */
-export async function readLibsvm(source: ByteSource, reading: Reading): Promise<FileDataset> {
-  const { schema, name, weight, group, ignore = [], types = {} } = reading.options;
-  const baseScore = reading.options.baseScore ?? schema?.baseScore?.name;
-  const model = schema && findModelColumns(schema, [weight, group, baseScore], reading);
-  const rows = new LibsvmRows(reading, model?.width);
-  for await (const block of lineBlocks(source, reading)) rows.add(block);
-  if (rows.lines.length === 0 && !schema) reading.fail({}, 'The data has no rows.');
+/** Reads LIBSVM text into sparse datasets. */
+export class LibsvmReader {
+  readonly #labels: LabelReader;
+  readonly #baseScore?: string;
+  readonly #model?: ReturnType<typeof findModelColumns>;
+  /** No batch is narrower than the one before. */
+  #width: number;
 
-  const targets = await readLabels(rows, reading);
-  const featureTypes = Object.entries(types).filter(([column]) => column !== labelName(reading));
-  const roles = {
-    weight,
-    baseScore,
-    group: chooseGroup(rows, reading),
-    ignore: model?.unused ?? ignore.filter((column) => column !== QUERY),
-    types: schema ? {} : Object.fromEntries(featureTypes),
-  };
-  const lines = rows.lines.view();
-  return withSource({ name, format: 'libsvm', lines, notes: reading.notes }, () => {
-    const data = dataset(rows.toMatrix(), roles);
-    const positional = schema?.positional ?? true;
-    return {
-      ...data,
-      targets,
-      schema: { ...data.schema, positional, targets: targets.map(schemaOf) },
+  constructor(
+    readonly source: ByteSource,
+    readonly reading: Reading,
+  ) {
+    const { schema, weight, group, baseScore } = reading.options;
+    this.#labels = new LabelReader(reading);
+    this.#baseScore = baseScore ?? schema?.baseScore?.name;
+    this.#model = schema && findModelColumns(schema, [weight, group, this.#baseScore], reading);
+    this.#width = this.#model?.width ?? 0;
+  }
+
+  async whole(): Promise<FileDataset> {
+    const { value } = await this.#inBatchesOf(Number.POSITIVE_INFINITY).next();
+    return value;
+  }
+
+  batches(): AsyncGenerator<FileDataset> {
+    return this.#inBatchesOf(this.reading.options.batchRows ?? BATCH_ROWS);
+  }
+
+  async *#inBatchesOf(size: number): AsyncGenerator<FileDataset> {
+    const { reading } = this;
+    const width = reading.options.openEnded ? undefined : this.#model?.width;
+    let rows = new LibsvmRows(reading, width);
+    for await (const block of lineBlocks(this.source, reading, true)) {
+      for (const [offset, text] of block.text.split('\n').entries()) {
+        const tokens = tokensOf(text);
+        if (tokens.length === 0) continue;
+        if (rows.lines.length === size) {
+          reading.isPartial = true;
+          yield await this.#build(rows);
+          rows = new LibsvmRows(reading, width);
+        }
+        rows.add(tokens, block.line + offset);
+      }
+    }
+    if (rows.lines.length === 0 && !this.#model) reading.fail({}, 'The data has no rows.');
+    yield await this.#build(rows);
+  }
+
+  async #build(rows: LibsvmRows): Promise<FileDataset> {
+    const { reading } = this;
+    const { schema, weight, ignore = [], types = {} } = reading.options;
+    const targets = await this.#labels.read(rows);
+    const featureTypes = Object.entries(types).filter(([column]) => column !== labelName(reading));
+    const roles = {
+      weight,
+      baseScore: this.#baseScore,
+      group: chooseGroup(rows, reading),
+      ignore: this.#model?.unused ?? ignore.filter((column) => column !== QUERY),
+      types: schema ? {} : Object.fromEntries(featureTypes),
     };
-  });
+    const cells = rows.toMatrix(this.#width);
+    this.#width = cells.columnCount;
+    return withSource(reading.takeSource('libsvm', rows.lines.view()), () => {
+      const data = dataset(cells, roles);
+      const positional = schema?.positional ?? true;
+      return {
+        ...data,
+        targets,
+        schema: { ...data.schema, positional, targets: targets.map(schemaOf) },
+      };
+    });
+  }
 }

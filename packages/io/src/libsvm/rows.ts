@@ -1,15 +1,15 @@
 import { describeValue, positionalName, type SparseMatrix, sparseMatrix } from '@coppice/core';
 import { isMissingValue, parseNumber } from '../columns/cell-text.js';
 import { NumberList } from '../number-list.js';
-import { countOf, type Reading } from '../reading.js';
-import type { LineBlock } from '../text/lines.js';
+import type { Reading } from '../reading.js';
 
 /** Every column has an entry in the schema, used or not, so indices cannot be arbitrarily large. */
 const MOST_COLUMNS = 1 << 24;
 
 const DIGITS = /^\d+$/;
 
-function tokensOf(line: string): string[] {
+/** The label and the entries of a line; none for a blank line or a comment. */
+export function tokensOf(line: string): string[] {
   const comment = line.indexOf('#');
   const content = (comment < 0 ? line : line.slice(0, comment)).trim();
   return content === '' ? [] : content.split(/\s+/);
@@ -43,28 +43,21 @@ export class LibsvmRows {
     readonly width?: number,
   ) {}
 
-  add(block: LineBlock): void {
-    block.text.split('\n').forEach((text, offset) => {
-      const tokens = tokensOf(text);
-      if (tokens.length > 0) this.#addRow(tokens, block.line + offset);
-    });
-  }
-
-  toMatrix(): SparseMatrix {
+  toMatrix(fewestColumns: number): SparseMatrix {
     if (this.#dropped) {
-      const values = countOf(this.#dropped.count, 'value');
+      const values = this.reading.tally(this.#dropped.count, 'value');
       const remark = `Left out ${values} with an index past the model's last, ${(this.width ?? 0) - 1}.`;
-      this.reading.note(this.#dropped, remark);
+      this.reading.note(this.#dropped, remark, 'indices');
     }
     return sparseMatrix({
       rowStarts: this.#rowStarts,
       columnIndices: new Uint32Array(this.#indices.view()),
       values: this.#values.view(),
-      columnCount: this.width ?? this.#seenWidth,
+      columnCount: this.width ?? Math.max(this.#seenWidth, fewestColumns),
     });
   }
 
-  #addRow(tokens: readonly string[], line: number): void {
+  add(tokens: readonly string[], line: number): void {
     const hasLabel = !tokens[0].includes(':');
     let query: string | undefined;
     let previous = -1;

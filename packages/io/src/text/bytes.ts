@@ -1,16 +1,50 @@
 import { CoppiceError, describeValue, hasMethod } from '@coppice/core';
-import type { Reading } from '../reading.js';
 
 /** A web stream, a Node stream or any other series of chunks. */
 export type DataStream = ReadableStream<Uint8Array | string> | AsyncIterable<Uint8Array | string>;
 
-/** Starts the bytes of a file from the beginning. A reader may need more than one pass. */
-export type ByteSource = () => AsyncIterable<Uint8Array>;
+/** The bytes of a file. A reader may need more than one pass over them. */
+export interface ByteSource {
+  /** Starts from the beginning. A stream is not kept any longer once its last pass has begun. */
+  open(isLastPass?: boolean): AsyncIterable<Uint8Array>;
+  /** Whether a pass keeps the bytes, which then cannot be had again in any other way. */
+  readonly isStream?: boolean;
+  /** Present where any part can be read without what comes before it. */
+  readonly parts?: ByteParts;
+  /** Replaces the portable way of unpacking gzip. */
+  readonly gunzip?: (chunks: AsyncIterable<Uint8Array>) => AsyncIterable<Uint8Array>;
+}
+
+/** Random access to the bytes of a file. */
+export interface ByteParts {
+  readonly byteLength: number;
+  slice(start: number, end?: number): ArrayBuffer | Promise<ArrayBuffer>;
+}
+
+/** A source that must be closed after use. */
+export interface OpenSource extends ByteSource {
+  close?(): void;
+}
+
+/** Keeps the chunks of a stream for a later pass. */
+export interface ChunkStore {
+  /** Returns the way to get the chunk back. The producer may reuse `chunk` afterwards. */
+  keep(chunk: Uint8Array): () => Uint8Array;
+  close?(): void;
+}
+
+const IN_MEMORY: ChunkStore = {
+  keep(chunk) {
+    const copy = new Uint8Array(chunk);
+    return () => copy;
+  },
+};
 
 /** The most bytes that are parsed without a look at the abort signal. */
 export const CHUNK_BYTES = 1 << 18;
 
-async function* pull<Chunk>(stream: ReadableStream<Chunk>): AsyncGenerator<Chunk> {
+/** The chunks of a web stream. */
+export async function* pull<Chunk>(stream: ReadableStream<Chunk>): AsyncGenerator<Chunk> {
   // Not every browser can iterate over a stream.
   const reader = stream.getReader();
   try {
@@ -20,7 +54,8 @@ async function* pull<Chunk>(stream: ReadableStream<Chunk>): AsyncGenerator<Chunk
   }
 }
 
-function* inChunks(bytes: Uint8Array): Generator<Uint8Array> {
+/** Views of `bytes`, none longer than a chunk. */
+export function* inChunks(bytes: Uint8Array): Generator<Uint8Array> {
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
     yield bytes.subarray(start, start + CHUNK_BYTES);
   }
@@ -44,40 +79,56 @@ async function* toBytes(chunks: AsyncIterable<unknown> | Iterable<unknown>) {
   }
 }
 
-/** Hands a source to `use`, and closes a stream behind it afterwards. */
-export async function withBytes<Result>(
-  input: unknown,
-  use: (source: ByteSource) => Promise<Result>,
-): Promise<Result> {
-  if (typeof input === 'string' || ArrayBuffer.isView(input)) return use(() => toBytes([input]));
-  if (input instanceof ArrayBuffer) return use(() => toBytes([new Uint8Array(input)]));
-  if (hasMethod(input, 'stream')) return use(() => toBytes(pull((input as Blob).stream())));
+/** The source for text, bytes, a Blob or a stream. */
+export function sourceOf(input: unknown, store = IN_MEMORY): OpenSource {
+  if (typeof input === 'string' || ArrayBuffer.isView(input)) {
+    return { open: () => toBytes([input]) };
+  }
+  if (input instanceof ArrayBuffer) return sourceOf(new Uint8Array(input));
+  if (hasMethod(input, 'stream')) return { open: () => toBytes(pull((input as Blob).stream())) };
   const isWebStream = hasMethod(input, 'getReader');
   if (!isWebStream && !(Symbol.asyncIterator in Object(input))) {
     const message = `Data must be a string, bytes, a Blob or a stream, but got ${describeValue(input)}.`;
     throw new CoppiceError('INVALID_DATA', message);
   }
   const chunks = toBytes(isWebStream ? pull(input as ReadableStream) : (input as AsyncIterable<0>));
-  try {
-    return await use(replaying(chunks));
-  } finally {
-    // Not awaited: a stream that is stalled in a read would never answer.
-    chunks.return().catch(() => undefined);
-  }
+  return replaying(chunks, store);
 }
 
 /** A stream gives its bytes once, so they are kept for later passes. */
-function replaying(chunks: AsyncIterator<Uint8Array>): ByteSource {
-  const kept: Promise<Uint8Array | undefined>[] = [];
-  return async function* () {
-    for (let index = 0; ; index++) {
-      // A copy, since a producer may reuse its buffer.
-      kept[index] ??= chunks.next().then((next) => (next.done ? undefined : next.value.slice()));
-      const chunk = await kept[index];
-      if (!chunk) return;
-      yield chunk;
-    }
+function replaying(chunks: AsyncGenerator<Uint8Array, void>, store: ChunkStore): OpenSource {
+  const kept: Promise<(() => Uint8Array) | undefined>[] = [];
+  const take = async (keeper: ChunkStore) => {
+    const next = await chunks.next();
+    return next.done ? undefined : keeper.keep(next.value);
   };
+  return {
+    isStream: true,
+    async *open(isLastPass) {
+      for (let index = 0; ; index++) {
+        if (!isLastPass) kept[index] ??= take(store);
+        const chunk = await (kept[index] ?? take(IN_MEMORY));
+        if (!chunk) return;
+        yield chunk();
+      }
+    },
+    close() {
+      // Not awaited: a stream that is stalled in a read would never answer.
+      chunks.return().catch(() => undefined);
+      store.close?.();
+    },
+  };
+}
+
+/** The bytes of several chunks in one array of its own. */
+export function joinBytes(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const joined = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
+  let length = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, length);
+    length += chunk.length;
+  }
+  return joined;
 }
 
 const HEAD_BYTES = 64;
@@ -90,9 +141,7 @@ export async function* withLongHead(chunks: AsyncIterable<Uint8Array>): AsyncGen
       yield chunk;
       continue;
     }
-    const joined: Uint8Array = new Uint8Array(head.length + chunk.length);
-    joined.set(head);
-    joined.set(chunk, head.length);
+    const joined: Uint8Array = joinBytes([head, chunk]);
     head = joined.length < HEAD_BYTES ? joined : undefined;
     if (!head) yield joined;
   }
@@ -102,42 +151,4 @@ export async function* withLongHead(chunks: AsyncIterable<Uint8Array>): AsyncGen
 /** Whether `bytes` begin with the characters of `mark`, taken as bytes. */
 export function startsWith(bytes: Uint8Array, mark: string): boolean {
   return [...mark].every((character, index) => bytes[index] === character.charCodeAt(0));
-}
-
-async function* gunzip(first: Uint8Array, rest: AsyncIterator<Uint8Array>, reading: Reading) {
-  let sourceError: unknown;
-  const compressed = new ReadableStream<BufferSource>({
-    start: (controller) => controller.enqueue(first as BufferSource),
-    async pull(controller) {
-      const next = await rest.next().catch((error) => {
-        sourceError = error;
-        throw error;
-      });
-      if (next.done) controller.close();
-      else controller.enqueue(next.value as BufferSource);
-    },
-  });
-  try {
-    yield* pull(compressed.pipeThrough(new DecompressionStream('gzip')));
-  } catch {
-    if (sourceError) throw sourceError;
-    reading.fail({}, 'The gzip data is damaged or cut short.');
-  }
-}
-
-/** The bytes of a source, decompressed if they are gzip. */
-export async function* plainBytes(source: ByteSource, reading: Reading) {
-  const chunks = withLongHead(source());
-  try {
-    const first = await chunks.next();
-    if (first.done) return;
-    if (startsWith(first.value, '\x1f\x8b')) {
-      yield* gunzip(first.value, chunks, reading);
-    } else {
-      yield first.value;
-      yield* chunks;
-    }
-  } finally {
-    chunks.return(undefined).catch(() => undefined);
-  }
 }

@@ -13,7 +13,7 @@ import {
 } from '@coppice/core';
 import { refuseUsage } from '../failure.js';
 import type { PredictFlags } from '../flags.js';
-import { inLinesOf, readData } from '../input.js';
+import { inLinesOf, readDataInBatches } from '../input.js';
 import { heedInterrupt } from '../interrupt.js';
 import { checkOutputs, csvLine, writeOutput } from '../output.js';
 import { checkBaseScore, openScoringModel, predictOptions } from '../scoring.js';
@@ -155,22 +155,26 @@ export async function predict(
   const { header, rowCost = 0, cells } = chooseReport(model, flags);
   const { schema } = model;
   const { baseScore } = flags;
-  const file = await readData(dataPath, flags, { schema, targets: [], baseScore, signal });
-  if (!flags.leaves) checkBaseScore(model, file);
   const options = predictOptions(flags);
-  // All rows are checked before the first is written.
   const encoder = new FeatureEncoder(schema, options.unseenCategories);
-  const data = inLinesOf(file, () => encoder.align(file));
+  const sliceSize = Math.ceil(BATCH_CELLS / Math.max(header.length, rowCost));
 
   async function* batches(): AsyncGenerator<string> {
-    const batchRows = Math.ceil(BATCH_CELLS / Math.max(header.length, rowCost));
+    // The header waits for the first rows, so that a file which does not fit gives no output.
     let text = csvLine(header);
-    for (let from = 0; from < data.rowCount; from += batchRows) {
-      const batch = sliceData(data, from, Math.min(from + batchRows, data.rowCount));
-      text += formatRows(cells(batch, options, from), header.length);
-      await heedInterrupt(signal);
-      yield text;
-      text = '';
+    let firstRow = 0;
+    const reading = { schema, targets: [], baseScore, signal };
+    for await (const file of readDataInBatches(dataPath, flags, reading)) {
+      if (!flags.leaves) checkBaseScore(model, file);
+      const data = inLinesOf(file, () => encoder.align(file));
+      for (let from = 0; from < data.rowCount; from += sliceSize) {
+        const slice = sliceData(data, from, Math.min(from + sliceSize, data.rowCount));
+        text += formatRows(cells(slice, options, firstRow + from), header.length);
+        await heedInterrupt(signal);
+        yield text;
+        text = '';
+      }
+      firstRow += data.rowCount;
     }
     if (text !== '') yield text;
   }

@@ -38,7 +38,7 @@ function cellOf(value: WitnessRow[string]): Label {
 }
 
 async function* witnessLines(model: Model, data: FileDataset, report: RobustnessReport) {
-  const features = model.schema.features.map(({ name }) => name);
+  const features = model.schema.features.filter((it) => !it.calendar).map(({ name }) => name);
   const [target] = data.targets;
   const hasScales = report.rows[0].smallest !== undefined;
   const header = [...features];

@@ -84,7 +84,8 @@ async function* readRecords(
 }
 
 async function probeFile(path: string, options: ReadOptions): Promise<CuttableFile | undefined> {
-  if (!(await stat(path)).isFile()) return undefined;
+  // Each share would lose a footer of its own.
+  if (options.skipFooter || !(await stat(path)).isFile()) return undefined;
   const [first, second] = await readBytes({ path, isGzipped: false }, 0, 2);
   const file = { path, isGzipped: first === 0x1f && second === 0x8b };
   const head = await readBytes(file, 0, PROBE_BYTES);
@@ -119,7 +120,7 @@ async function readToBoundary(
   options: ReadOptions,
 ) {
   const { header, probe } = file;
-  const known = { ...options, schema: probe.schema, types: undefined };
+  const known = { ...options, ...probe.source.detected, schema: probe.schema, types: undefined };
   const passed: Buffer[] = [];
   for await (const record of records) {
     if (passed.length > 0 && !probe.groupStarts) break;
@@ -166,5 +167,5 @@ export async function readShare(
   }
   const skipped = lines + countByte(passed, NEWLINE);
   const name = skipped === 0 ? path : `${path} (add ${skipped} to line numbers)`;
-  return readDataset(Readable.from(text()), { ...options, name, format: file.probe.source.format });
+  return readDataset(Readable.from(text()), { ...options, ...file.probe.source.detected, name });
 }
