@@ -67,7 +67,7 @@ async function table() {
   printHead(['Data', 'Paper: XGBoost to ArbNN', 'Source', 'Tuned', 'Tuning, s']);
   for (const [name, read, metric, paper] of sets) {
     const data = await read();
-    const runs = [1, 2, 3].map((seed) => {
+    const runs = (IS_FULL ? [1, 2, 3] : [1]).map((seed) => {
       const { train, validation, test } = splitThreeWays(data, seed);
       const fit = { ...ONE_THREAD, validation, seed };
       const fixed = IS_FULL ? {} : { rounds: 1000, earlyStopping: true, maxLeaves: 64 };
@@ -128,9 +128,10 @@ async function speed() {
 async function growth() {
   const data = await standardCalifornia();
   const from = fullTrees(data);
-  printHead(['Rows', 'One epoch, s', 'Peak memory, MB']);
+  printHead(['Rows', 'One epoch, CPU s', 'Peak memory, MB']);
   for (const rows of [data, repeatTable(data, 10)]) {
-    const seconds = await timeEpoch(rows, from, {});
+    const learner = arboreal({ epochs: 1, earlyStopping: false });
+    const { seconds } = cpuTimed(() => learner.fitSync(rows, { ...ONE_THREAD, from }));
     printRow([rows.rowCount, short(seconds, 2), short(process.resourceUsage().maxRSS / 1024)]);
   }
 }

@@ -148,9 +148,10 @@ async function speed() {
 
 async function growth() {
   const data = await read('concrete');
-  printHead(['Rows', 'ms a tree', 'Peak memory, MB']);
+  printHead(['Rows', 'CPU ms a tree', 'Peak memory, MB']);
   for (const rows of [data, repeatTable(data, 10)]) {
-    const { milliseconds } = await timeChain(rows, { steps: 50 });
+    const learner = diffusion({ ...PAPER, meanLearner: PAPER_TREES, steps: 50 });
+    const milliseconds = (1000 * cpuTimed(() => learner.fitSync(rows, ONE_THREAD)).seconds) / 50;
     printRow([rows.rowCount, short(milliseconds, 2), short(process.resourceUsage().maxRSS / 1024)]);
   }
 }

@@ -121,8 +121,6 @@ function* train(training: Training, settings: ArborealSettings): Steps<Model> {
   const { verdict } = outcome ?? {};
   const header: ModelHeader = {
     ...bareHeader(source.header),
-    // An imported source has no name for its target.
-    schema: { ...source.schema, targets: data.schema.targets },
     history: verdict && { [`validation.${verdict.metric.name}`]: verdict.curve },
     notes: [...(training.from ? [] : source.notes), ...takeNotes(outcome, isKept, training)],
     settings: definedSettings({
