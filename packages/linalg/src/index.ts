@@ -1,5 +1,9 @@
 export { cholesky, solveRidge, solveUpper, solveUpperTransposed } from './cholesky.js';
 export { type Eigensystem, symmetricEigen } from './eigen.js';
+export { fitGroupSvm, type GroupSvm, type GroupSvmProblem } from './group-svm.js';
+export { type Clustering, kMeans, nearestCentres, seedCentres, twoMeans } from './k-means.js';
+export { type LbfgsSettings, minimizeLbfgs, type SmoothFunction } from './lbfgs.js';
+export * from './linear-classifiers.js';
 export {
   type BatchProblem,
   type DescentSettings,
@@ -7,5 +11,8 @@ export {
   type ParameterBlock,
 } from './minibatch.js';
 export { NormalEquations } from './normal-equations.js';
+export { principalComponent } from './principal-component.js';
+export * from './row-building.js';
+export * from './row-table.js';
 export { UpdatingQr } from './updating-qr.js';
 export { addScaled, dot } from './vectors.js';

@@ -16,5 +16,6 @@ export {
   multiply,
   type ProductOptions,
 } from './native/products.js';
+export { withDenseRowPass } from './native/row-pass.js';
 export { factorize, solveColumns, solveVectors } from './native/triangular.js';
 export { Workspace } from './native/workspace.js';
