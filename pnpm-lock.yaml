@@ -476,6 +476,9 @@ importers:
 
   packages/oblique-trees:
     dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
@@ -485,6 +488,10 @@ importers:
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+    devDependencies:
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/online-trees:
     dependencies:
