@@ -69,6 +69,18 @@ export const componentwise = /* @__PURE__ */ defineLearner({
     baseScore: true,
   },
   options: OPTIONS,
+  tuning: {
+    ranges: {
+      learningRate: { min: 0.05, max: 0.5, scale: 'log' },
+      degreesOfFreedom: { min: 2, max: 10, scale: 'log' },
+      numberLearner: { choices: ['spline', 'linear'] },
+    },
+    starts: () => [
+      { learningRate: 0.2, degreesOfFreedom: 3 },
+      { learningRate: 0.3, degreesOfFreedom: 6 },
+    ],
+    stopsEarly: true,
+  },
   configure(options) {
     checkOptions(options);
     return { tasks: lossOf(options).tasks };

@@ -86,6 +86,7 @@ function* runToEnd(run: Run, plan: Plan, training: Training): Steps<Model> {
     }
     training.report({ stage: 'train', round, rounds: plan.rounds, metrics });
     yield;
+    if (training.shouldFinish?.()) break;
   }
   yield* checkScores(booster.train.scores);
   return run.toModel(record);

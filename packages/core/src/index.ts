@@ -1,5 +1,6 @@
 export * from './contracts/abilities.js';
 export type * from './contracts/base-learner.js';
+export * from './contracts/fit-cache.js';
 export * from './contracts/header.js';
 export * from './contracts/learner.js';
 export * from './contracts/link.js';
@@ -10,6 +11,7 @@ export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
 export { scoreInBlocks } from './contracts/score-in-blocks.js';
 export * from './contracts/shard.js';
+export type * from './contracts/tuning.js';
 export * from './data/calendar.js';
 export * from './data/calendar-features.js';
 export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';

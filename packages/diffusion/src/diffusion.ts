@@ -164,6 +164,13 @@ export const diffusion = /* @__PURE__ */ defineLearner({
   tasks: ['regression', 'classification'],
   capabilities: CAPABILITIES,
   options: DIFFUSION_OPTIONS,
+  tuning: {
+    ranges: {
+      maxLeaves: { min: 15, max: 255, scale: 'log' },
+      minLeafRows: { min: 5, max: 100, scale: 'log' },
+      splitPenalty: { min: 1, max: 16, scale: 'log' },
+    },
+  },
   configure(options) {
     const learner = chosenLearner(options);
     if (!learner) return {};

@@ -152,6 +152,13 @@ export const arboreal = /* @__PURE__ */ defineLearner({
   tasks: ['regression', 'classification', 'multilabel', 'ranking'],
   capabilities: CAPABILITIES,
   options: ARBOREAL_OPTIONS,
+  tuning: {
+    ranges: {
+      learningRate: { min: 0.0001, max: 0.01, scale: 'log' },
+      splitSharpness: { min: 5, max: 200, scale: 'log' },
+      weightDecay: { min: 0.001, max: 0.2, scale: 'log' },
+    },
+  },
   configure(settings) {
     if (settings.output === 'trees' && isTuned(settings, 'paths')) {
       refuse(

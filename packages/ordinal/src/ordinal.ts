@@ -15,6 +15,7 @@ import {
 import { forestCompiler } from '@coppice/core-histogram';
 import {
   assembleBoosting,
+  BOOSTED_TREE_TUNING,
   constantLeaves,
   jointTreeLearner,
   type LeafKind,
@@ -140,6 +141,7 @@ export const ordinal = /* @__PURE__ */ defineLearner({
   tasks: ['ordinal'],
   capabilities: CAPABILITIES,
   options: ORDINAL_OPTIONS,
+  tuning: BOOSTED_TREE_TUNING,
   // A checkpoint does not hold the bins in force.
   configure: ({ rebinEvery }) => ({ capabilities: { ...CAPABILITIES, continuation: !rebinEvery } }),
   chooseClasses: (target, { order }) => orderClasses(target, order),

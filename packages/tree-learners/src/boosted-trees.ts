@@ -29,6 +29,7 @@ import {
 } from '@coppice/losses';
 import { histogramTree } from './histogram/histogram-tree.js';
 import { HISTOGRAM_TREE_OPTIONS } from './histogram/options.js';
+import { GBDT_TUNING, LINEAR_GBDT_TUNING, LP_BOOST_TUNING } from './histogram/tuning.js';
 import { LINEAR_TREE_OPTIONS, linearTree } from './linear/linear-tree.js';
 
 /** The loop and its metric as flat options, with no sampler but `rowSample`. */
@@ -90,6 +91,7 @@ export const gbdt = /* @__PURE__ */ defineLearner({
   tasks: ['regression', 'classification', 'multilabel', 'ranking'],
   capabilities: { ...CAPABILITIES, shards: true },
   options: GBDT_OPTIONS,
+  tuning: GBDT_TUNING,
   configure: (options) => ({ tasks: gradientBoosting(assembleGbdt(options)).tasks }),
   train: (training, options) => trainBoosting(training, assembleGbdt(options)),
 });
@@ -122,6 +124,7 @@ export const lpBoost = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: CAPABILITIES,
   options: LP_BOOST_OPTIONS,
+  tuning: LP_BOOST_TUNING,
   configure: (options) => ({ tasks: gradientBoosting(assembleLpBoost(options)).tasks }),
   train: (training, options) => trainBoosting(training, assembleLpBoost(options)),
 });
@@ -142,6 +145,7 @@ export const linearGbdt = /* @__PURE__ */ defineLearner({
   tasks: ['regression', 'classification', 'multilabel', 'ranking'],
   capabilities: CAPABILITIES,
   options: LINEAR_GBDT_OPTIONS,
+  tuning: LINEAR_GBDT_TUNING,
   configure: (options) => ({ tasks: gradientBoosting(assembleLinearGbdt(options)).tasks }),
   train: (training, options) => trainBoosting(training, assembleLinearGbdt(options)),
 });

@@ -23,6 +23,7 @@ export {
   JOINT_TREE_OPTIONS,
 } from './histogram/options.js';
 export { gbdtLike } from './histogram/same-settings.js';
+export { BOOSTED_TREE_TUNING, usualTree } from './histogram/tuning.js';
 export { type LinearTreeOptions, linearTree } from './linear/linear-tree.js';
 export { LinearTreeEnsemble, linearTreesCodec } from './linear/model.js';
 export { type PilotStep, pilotTree } from './pilot/base-learner.js';

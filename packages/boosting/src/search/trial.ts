@@ -75,6 +75,7 @@ export function* runTrial(
       curve.add(value);
       const metrics = { [`crossValidation.${curve.metric.name}`]: value };
       training.report({ stage: 'search', round: curve.values.length, metrics });
+      if (training.shouldFinish?.()) break;
     }
     return { recipe, curve, roundCost };
   } finally {

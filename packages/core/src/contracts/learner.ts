@@ -8,8 +8,10 @@ import {
   resolveOptions,
 } from '../options.js';
 import { runSteps, runStepsSync, type Steps } from '../steps.js';
+import type { FitCache } from './fit-cache.js';
 import type { Model } from './model.js';
 import { checkFitOptions, prepareTraining } from './prepare.js';
+import type { Tuning } from './tuning.js';
 
 /** What a learner can take. Anything else is refused before its `train` is called. */
 export interface Capabilities {
@@ -55,6 +57,8 @@ export interface Compute {
   readonly threads?: number;
   /** Forces the Node addon or WebAssembly; by default the addon is used where it loads. */
   readonly backend?: 'native' | 'wasm';
+  /** Lets fits on the same tables share work, such as binning. */
+  readonly cache?: FitCache;
 }
 
 /** Options of one fit. Those that shape the model belong to the learner. */
@@ -69,6 +73,8 @@ export interface FitOptions extends Compute {
   readonly seed?: number;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
+  /** Asked after each round of boosting. Once it says yes, the fit returns the rounds so far. */
+  readonly shouldFinish?: () => boolean;
   /** A model to add more rounds to, or to refine. */
   readonly from?: Model;
   readonly checkpoint?: CheckpointOptions;
@@ -83,7 +89,9 @@ export interface Sample {
 }
 
 /** What a learner trains on: checked, with no rows of weight 0, and all in one schema. */
-export interface Training extends Sample, Pick<FitOptions, 'from' | 'checkpoint' | 'resume'> {
+export interface Training
+  extends Sample,
+    Pick<FitOptions, 'from' | 'checkpoint' | 'resume' | 'shouldFinish'> {
   readonly validation?: Sample;
   readonly compute: Compute;
   readonly seed: number;
@@ -114,6 +122,7 @@ export interface MethodInfo<Specs extends OptionSpecs = OptionSpecs> {
   readonly tasks: readonly Task[];
   readonly capabilities: Capabilities;
   readonly options: Specs;
+  readonly tuning?: Tuning;
 }
 
 /** All that the author of a learner writes. */

@@ -34,9 +34,11 @@ export function checkFitOptions(options: FitOptions = {}): FitOptions {
     classes: labelsOption(''),
     threads: integerOption('', undefined, { min: 1 }),
     backend: choiceOption('', undefined, ['native', 'wasm']),
+    cache: valueOption('', 'a FitCache', (value) => hasMethod(value, 'keep')),
     seed: integerOption('', 0),
     signal: valueOption('', 'an AbortSignal', (value) => hasMethod(value, 'addEventListener')),
     onProgress: valueOption('', 'a function', (value) => typeof value === 'function'),
+    shouldFinish: valueOption('', 'a function', (value) => typeof value === 'function'),
     from: valueOption('', 'a model', isModel),
     checkpoint: valueOption('', '{ every: rounds, save(model) }', isCheckpointOptions),
     resume: valueOption('', 'a model', isModel),
@@ -149,9 +151,15 @@ export function* prepareTraining(
   fitOptions?: FitOptions,
 ): Steps<Training> {
   const options = checkFitOptions(fitOptions);
-  const { from, checkpoint, resume, threads, backend, seed = 0 } = options;
+  const { from, checkpoint, resume, shouldFinish, threads, backend, cache, seed = 0 } = options;
   checkTable(given);
   checkCapabilities(learner, given);
+  if (shouldFinish && given.shard) {
+    throw new CoppiceError(
+      'UNSUPPORTED',
+      'Ranks must end together, so they take no "shouldFinish".',
+    );
+  }
   const { continuation, refinement } = learner.capabilities;
   if (((from && !refinement) || checkpoint || resume) && !continuation) {
     throw new CoppiceError(
@@ -179,6 +187,6 @@ export function* prepareTraining(
   const validation =
     options.validation && (yield* prepareValidation(learner, options.validation, train));
   const report = options.onProgress ?? (() => undefined);
-  const compute = { threads, backend };
-  return { ...train, validation, from, checkpoint, resume, compute, seed, report };
+  const compute = { threads, backend, cache };
+  return { ...train, validation, from, checkpoint, resume, shouldFinish, compute, seed, report };
 }

@@ -7,6 +7,7 @@ import {
   type Loss,
   type OptionValues,
   pickOptions,
+  type Tuning,
 } from '@coppice/core';
 import { LOSS_OPTIONS, lossFromOptions } from '@coppice/losses';
 import {
@@ -14,6 +15,7 @@ import {
   HISTOGRAM_TREE_OPTIONS,
   histogramTree,
   LOOP_OPTIONS,
+  usualTree,
 } from '@coppice/tree-learners';
 import { kernelLearner } from './kernel-learner.js';
 import { KERNEL_LEARNER_OPTIONS } from './options.js';
@@ -37,6 +39,27 @@ const OPTIONS = {
   ...LOOP_OPTIONS,
   ...HISTOGRAM_TREE_OPTIONS,
   ...LOSS_OPTIONS,
+};
+
+const TUNING: Tuning = {
+  ranges: {
+    learners: { choices: ['both', 'kernel'] },
+    kernel: { choices: ['gaussian', 'laplace', 'pgmm'] },
+    ridge: { min: 0.003, max: 10, scale: 'log' },
+    learningRate: { min: 0.05, max: 0.4, scale: 'log' },
+    maxLeaves: { min: 3, max: 63, scale: 'log' },
+  },
+  starts(sample) {
+    const { maxLeaves, minLeafRows } = usualTree(sample);
+    const alone = { learners: 'kernel', learningRate: 0.3, ridge: 0.3 };
+    return [
+      { ...alone, kernel: 'gaussian', slowDecay: true, ridge: 0.03 },
+      { ...alone, kernel: 'pgmm' },
+      { ...alone, kernel: 'gaussian' },
+      { learningRate: 0.1, maxLeaves: Math.round(maxLeaves / 2), minLeafRows },
+    ];
+  },
+  stopsEarly: true,
 };
 
 /** The loss with each Hessian replaced by its row's weight, so that steps follow the gradient. */
@@ -88,6 +111,7 @@ export const ktBoost = /* @__PURE__ */ defineLearner({
     continuation: true,
   },
   options: OPTIONS,
+  tuning: TUNING,
   configure: (options) => ({ tasks: gradientBoosting(assemble(options)).tasks }),
   train: (training, options) => trainBoosting(training, assemble(options)),
 });

@@ -86,6 +86,13 @@ export const kernelRidge = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
   options: OPTIONS,
+  tuning: {
+    ranges: {
+      kernel: { choices: ['gaussian', 'laplace', 'pgmm'] },
+      scaling: { choices: ['standard', 'unit'] },
+    },
+    starts: () => SEARCHED_KERNELS.map((kernel) => ({ kernel })),
+  },
   configure(options) {
     settleKernel(options);
     return {};

@@ -68,6 +68,15 @@ export const robustGbdt = /* @__PURE__ */ defineLearner({
   tasks: ['regression', 'classification', 'multilabel', 'ranking'],
   capabilities: { ...CAPABILITIES, weights: true, baseScore: true, continuation: true },
   options: ROBUST_GBDT_OPTIONS,
+  tuning: {
+    ranges: {
+      learningRate: { min: 0.03, max: 0.3, scale: 'log' },
+      maxDepth: { min: 2, max: 8 },
+      minLeafRows: { min: 1, max: 100, scale: 'log' },
+      l2: { min: 0.01, max: 30, scale: 'log' },
+    },
+    stopsEarly: true,
+  },
   configure: (options) => ({ tasks: gradientBoosting(assemble(options)).tasks }),
   train(training, options) {
     resolveMovers(options, training.targets.classes);

@@ -40,6 +40,12 @@ export const fprdt = /* @__PURE__ */ defineLearner({
   name: 'fprdt',
   description: 'One tree that lowers its exact worst-case training error with every split.',
   options: FPRDT_OPTIONS,
+  tuning: {
+    ranges: {
+      maxDepth: { min: 2, max: 20, scale: 'log' },
+      minLeafRows: { min: 1, max: 50, scale: 'log' },
+    },
+  },
   *train(training, options) {
     const table = yield* classTable(training, options);
     const grown = yield* new FprdtGrower(table, options).grow(training.data.weights);

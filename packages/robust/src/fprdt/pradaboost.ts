@@ -75,6 +75,13 @@ export const pradaboost = /* @__PURE__ */ defineLearner({
   description:
     'AdaBoost over provably robust trees, with a bound on its worst-case training error.',
   options: PRADABOOST_OPTIONS,
+  tuning: {
+    ranges: {
+      maxDepth: { min: 1, max: 12, scale: 'log' },
+      minLeafRows: { min: 1, max: 50, scale: 'log' },
+      rounds: { min: 10, max: 200, scale: 'log' },
+    },
+  },
   *train(training, options) {
     const table = yield* classTable(training, options);
     const vote = yield* boost(training, table, options);

@@ -21,6 +21,12 @@ import { GROOT_OPTIONS } from './options.js';
 export const groot = /* @__PURE__ */ defineLearner({
   ...CLASS_TREE_INFO,
   name: 'groot',
+  tuning: {
+    ranges: {
+      maxDepth: { min: 2, max: 12, scale: 'log' },
+      minLeafRows: { min: 1, max: 50, scale: 'log' },
+    },
+  },
   description: 'One small tree whose splits stay good when an adversary shifts the features.',
   options: {
     ...GROOT_OPTIONS,
@@ -42,6 +48,13 @@ export const groot = /* @__PURE__ */ defineLearner({
 export const grootForest = /* @__PURE__ */ defineLearner({
   ...CLASS_TREE_INFO,
   name: 'groot-forest',
+  tuning: {
+    ranges: {
+      maxDepth: { min: 3, max: 30, scale: 'log' },
+      minLeafRows: { min: 1, max: 50, scale: 'log' },
+      columnsPerNode: { min: 0.1, max: 1, scale: 'log' },
+    },
+  },
   description: 'The mean of many deep robust trees on random rows and columns.',
   options: {
     ...GROOT_OPTIONS,

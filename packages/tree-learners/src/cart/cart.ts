@@ -104,6 +104,12 @@ export const cart = /* @__PURE__ */ defineLearner({
   name: 'cart',
   description: 'One pruned decision tree: a model that a person can read.',
   options: CART_OPTIONS,
+  tuning: {
+    ranges: {
+      maxDepth: { min: 2, max: 30, scale: 'log' },
+      minLeafRows: { min: 1, max: 100, scale: 'log' },
+    },
+  },
   configure: tasksOfCriterion,
   train,
 });

@@ -128,6 +128,14 @@ export const randomForest = /* @__PURE__ */ defineLearner({
   description:
     'The mean of many deep trees: hard to overfit, and it measures itself on the rows left out.',
   options: FOREST_OPTIONS,
+  tuning: {
+    ranges: {
+      columnsPerNode: { min: 0.1, max: 1, scale: 'log' },
+      minLeafRows: { min: 1, max: 20, scale: 'log' },
+      rowSample: { min: 0.5, max: 1 },
+      replace: { choices: [true, false] },
+    },
+  },
   configure: tasksOfCriterion,
   train,
 });

@@ -17,7 +17,8 @@ import {
   type Tree,
   totalRows,
 } from '@coppice/core';
-import { BinnedTables, type GrowSettings, Kernel, type TreeDraw } from '@coppice/core-histogram';
+import type { BinnedTables, GrowSettings, TreeDraw } from '@coppice/core-histogram';
+import { type BinnedLease, leaseBinned } from './binned-lease.js';
 import { resolveInteractions, resolveMonotone } from './constraints.js';
 import type { LeafKind, Leaves } from './leaf-kind.js';
 import type { SettledOptions } from './options.js';
@@ -43,7 +44,7 @@ function leavesOf({ leaves, rowCount }: Routing, output: number): Uint32Array {
 
 /** Grows histogram trees on one training table. */
 export class TreeFitter implements StepFitter<TreeStep> {
-  readonly #kernel: Kernel;
+  readonly #lease: BinnedLease;
   readonly #binned: BinnedTables;
   readonly #leaves: Leaves;
   readonly #tables: BoostingTables;
@@ -52,17 +53,18 @@ export class TreeFitter implements StepFitter<TreeStep> {
   readonly #treeCount: number;
   /** Growing a tree finds the training rows' leaves anyway, so they are kept for `addTo`. */
   readonly #routings: Record<'train' | 'validation', Routing>;
+  /** Stays set when an error or an abort cuts a call to the kernel short. */
+  #isAtWork = false;
 
   private constructor(
-    kernel: Kernel,
-    binned: BinnedTables,
+    lease: BinnedLease,
     tables: BoostingTables,
     options: SettledOptions,
     leaves: Leaves,
   ) {
     const { train, validation, outputCount } = tables;
-    this.#kernel = kernel;
-    this.#binned = binned;
+    this.#lease = lease;
+    this.#binned = lease.binned;
     this.#leaves = leaves;
     this.#tables = tables;
     this.#options = options;
@@ -85,21 +87,12 @@ export class TreeFitter implements StepFitter<TreeStep> {
     options: SettledOptions,
     kind: LeafKind,
   ): Steps<TreeFitter> {
-    const { train, validation, compute } = tables;
-    const matrices = validation ? [train.features, validation.features] : [train.features];
     kind.checkTables?.(tables);
-    const kernel = Kernel.open(compute);
+    const lease = yield* leaseBinned(tables, options, kind);
     try {
-      const binning = {
-        ...options,
-        linear: kind.linear,
-        sample: tables.binSample,
-        shard: train.shard,
-      };
-      const binned = yield* BinnedTables.create(kernel, train.schema.features, matrices, binning);
-      return new TreeFitter(kernel, binned, tables, options, yield* kind.prepare(binned, tables));
+      return new TreeFitter(lease, tables, options, yield* kind.prepare(lease.binned, tables));
     } catch (error) {
-      kernel.dispose();
+      lease.release(false);
       throw error;
     }
   }
@@ -126,6 +119,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
   *fit(request: StepRequest): Steps<TreeStep> {
     const routing = this.#routings.train;
     routing.step = undefined;
+    this.#isAtWork = true;
     const settings = this.#settingsFor(request);
     const trees = yield* this.#growTrees(request, settings);
     for (const [output, tree] of trees.entries()) {
@@ -134,6 +128,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
       trees[output] = yield* this.#leaves.finish(tree, leaves, request, settings);
     }
     routing.step = trees;
+    this.#isAtWork = false;
     return trees;
   }
 
@@ -144,6 +139,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
     scale: number,
   ): Steps {
     const routing = this.#routings[table];
+    this.#isAtWork = true;
     if (routing.step !== step) {
       for (const [output, tree] of step.entries()) {
         yield* this.#binned.route(routing.table, tree, leavesOf(routing, output));
@@ -151,6 +147,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
       routing.step = step;
     }
     yield* this.#leaves.add(table, scores, step, scale, routing.leaves);
+    this.#isAtWork = false;
   }
 
   toModel(
@@ -201,7 +198,7 @@ export class TreeFitter implements StepFitter<TreeStep> {
   }
 
   dispose(): void {
-    this.#kernel.dispose();
+    this.#lease.release(!this.#isAtWork);
   }
 
   *#growTrees(request: StepRequest, settings: GrowSettings): Steps<Tree[]> {

@@ -66,5 +66,13 @@ export const pilot = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
   options: OPTIONS,
+  tuning: {
+    ranges: {
+      maxDepth: { min: 2, max: 16, scale: 'log' },
+      minLeafRows: { min: 3, max: 100, scale: 'log' },
+      penalty: { min: 0.25, max: 4, scale: 'log' },
+      yeoJohnson: { choices: [false, true] },
+    },
+  },
   train,
 });

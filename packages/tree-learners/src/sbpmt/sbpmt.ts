@@ -94,6 +94,14 @@ export const sbpmt = /* @__PURE__ */ defineLearner({
   description:
     'A vote of boosted trees with probit models in their leaves: for oblique boundaries.',
   options: SBPMT_OPTIONS,
+  tuning: {
+    ranges: {
+      rounds: { min: 2, max: 10, scale: 'log' },
+      maxDepth: { min: 2, max: 8 },
+      minLeafRows: { min: 5, max: 60, scale: 'log' },
+      steps: { min: 10, max: 200, scale: 'log' },
+    },
+  },
   configure({ rowSample, count }) {
     if (rowSample !== 1 || count === 1) return {};
     throw new CoppiceError(

@@ -116,6 +116,14 @@ export const mars = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
   options: MARS_OPTIONS,
+  tuning: {
+    ranges: {
+      maxTerms: { min: 10, max: 150, scale: 'log' },
+      maxDegree: { min: 1, max: 3 },
+      minGain: { min: 0.0001, max: 0.01, scale: 'log' },
+      penalty: { min: 1, max: 6 },
+    },
+  },
   train: (training, options) => train('mars', training, options),
 });
 
@@ -127,5 +135,14 @@ export const smart = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
   options: SMART_OPTIONS,
+  tuning: {
+    ranges: {
+      maxTerms: { min: 10, max: 150, scale: 'log' },
+      maxDegree: { min: 1, max: 3 },
+      minGain: { min: 0.0001, max: 0.01, scale: 'log' },
+      penalty: { min: 1, max: 6 },
+      minImprovement: { min: 0.002, max: 0.1, scale: 'log' },
+    },
+  },
   train: (training, options) => train('smart', training, options),
 });
