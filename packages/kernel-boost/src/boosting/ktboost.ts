@@ -7,6 +7,7 @@ import {
   type Loss,
   type OptionValues,
   pickOptions,
+  type Settings,
   type Tuning,
 } from '@coppice/core';
 import { LOSS_OPTIONS, lossFromOptions } from '@coppice/losses';
@@ -49,7 +50,7 @@ const TUNING: Tuning = {
     learningRate: { min: 0.05, max: 0.4, scale: 'log' },
     maxLeaves: { min: 3, max: 63, scale: 'log' },
   },
-  starts(sample) {
+  starts(sample): Settings[] {
     const { maxLeaves, minLeafRows } = usualTree(sample);
     const alone = { learners: 'kernel', learningRate: 0.3, ridge: 0.3 };
     return [
