@@ -1,5 +1,6 @@
 // The softmax tree beside a flat softmax, on substitutes for ALOI. Times are CPU seconds on one thread.
-//   node benchmarks/softmax-tree.mjs [real] [variants] [thousand] [even]
+//   node benchmarks/softmax-tree.mjs [real] [variants] [thousand] [even] [--no-flat]
+// --no-flat leaves out the flat softmax of the synthetic sets, which takes minutes.
 
 import { matrix } from '@coppice/core';
 import { matrixProductSync } from '@coppice/linalg/native';
@@ -8,6 +9,7 @@ import { readSet, splitRows } from './support/data.mjs';
 import { manyClasses } from './support/many-classes.mjs';
 import { cpuTimed, printHead, printRow, short } from './support/report.mjs';
 
+const hasFlat = !process.argv.includes('--no-flat');
 const COLUMNS = ['set', 'model', 'depth', 'k', 'accuracy %', 'coverage %', 'fit s', 'µs a row'];
 
 function measure(set, name, { train, test }, options) {
@@ -38,7 +40,7 @@ async function real() {
   const news = splitRows(await readSet('newsgroups20.svm.gz'), 1, 0.2);
   const sets = [
     ['letter', await readLetter(), { depth: 6 }],
-    ['omniglot_242', await readOmniglot(), { depth: 4 }],
+    ['omniglot_242', await readOmniglot(), { depth: 4, leafClasses: 64 }],
     ['newsgroups20', news, { depth: 2, leafClasses: 10 }],
   ];
   const penalties = { l1: 0.1, l2: 1 };
@@ -80,7 +82,7 @@ function timeBareProduct({ features, rowCount }, classCount) {
 function compare(set, sizes) {
   const data = manyClasses(sizes);
   const { l1, l2 } = measure(set, 'tree', data, sizes.options).settings;
-  measure(set, 'flat', data, { depth: 0, l1, l2, iterations: 30 });
+  if (hasFlat) measure(set, 'flat', data, { depth: 0, l1, l2, iterations: 30 });
   const product = timeBareProduct(data.test, sizes.classCount);
   printRow([set, 'flat, native product alone', '', '', '', '', '', product]);
   printRow([set, 'true centres', '', '', (100 * data.bestAccuracy()).toFixed(1), '', '', '']);
@@ -89,11 +91,11 @@ function compare(set, sizes) {
 const thousand = () => compare('1,000 classes', { classCount: 1000, rowCount: 100000 });
 
 function even() {
-  const options = { depth: 4, l1: 0.1, l2: 1 };
+  const options = { depth: 4, leafClasses: 64, l1: 0.1, l2: 1 };
   compare('250 classes, even', { classCount: 250, rowCount: 10000, spectrum: 'even', options });
 }
 
 const parts = { real, variants, thousand, even };
-const asked = process.argv.slice(2);
+const asked = process.argv.slice(2).filter((word) => word !== '--no-flat');
 printHead(COLUMNS);
 for (const name of asked.length > 0 ? asked : Object.keys(parts)) await parts[name]();

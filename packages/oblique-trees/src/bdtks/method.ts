@@ -150,6 +150,7 @@ function* tuneLimit(training: Training, coding: FeatureCoding, options: Options)
     });
     errors.push(yield* meanLoss(model, fold.validation, isMisclassified));
     training.report({ stage: 'search', round: errors.length, rounds: limits.length, metrics: {} });
+    yield;
   }
   return limits[errors.indexOf(Math.min(...errors))];
 }

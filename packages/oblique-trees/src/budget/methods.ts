@@ -63,7 +63,7 @@ const FIRST_COST = 0.1;
 const SEARCH_VALUES = 200000;
 const LEAST_SEARCH_ROWS = 2000;
 
-/** Searches from the first budget that is at least the root of the number of columns. */
+/** Searches from the first budget that is at least the root of the number of columns, and from 1. */
 function* choose(
   training: Training,
   { coding, table, weights }: Examples,
@@ -88,7 +88,10 @@ function* choose(
     cost: cost === undefined ? COSTS.map((value) => value / meanWeight) : [],
   };
   const lossOf = training.targets.classes ? isMisclassified : labelSetLoss;
-  return yield* climbLadders(training, start, ladders, function* (choices) {
+  // Where a few features matter only together, as in XOR, all larger budgets do equally badly.
+  const starts =
+    ladders.featureBudget.length > 2 ? [start, { ...start, featureBudget: 1 }] : [start];
+  return yield* climbLadders(training, starts, ladders, function* (choices) {
     const model = yield* toModel(examples, yield* grow(examples, choices), { priorRows });
     return yield* meanLoss(model, fold.validation, lossOf);
   });

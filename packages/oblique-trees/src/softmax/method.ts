@@ -25,11 +25,11 @@ import { SoftmaxTreeModel } from './model.js';
 import { MOST_DEPTH, OPTIONS, type SoftmaxTreeOptions } from './options.js';
 import { startAtRandom, startFromClusters, startFromHalves } from './starts.js';
 
-const USUAL_LEAF_CLASSES = 50;
+const USUAL_LEAF_CLASSES = 64;
 /** Rows of one class arrive at several leaves, so the leaves need room for each class this often. */
-const LEAVES_PER_CLASS = 4;
+const LEAVES_PER_CLASS = 8;
 /** Sharing multiplies the work of the leaves by the number of them that hold a class. */
-const MOST_SHARING_LEAVES = 8;
+const MOST_SHARING_LEAVES = 16;
 const ITERATIONS = 10;
 const FLAT_ITERATIONS = 80;
 const MOST_SWEEPS = 20;
@@ -40,7 +40,7 @@ const PATIENCE = 3;
 const L1_LADDER = [0.1, 1, 10, 100];
 const L2_LADDER = [0, 0.1, 1, 10, 100];
 const FIRST_L2 = 1;
-/** Stored values × (classes + 50), above which settings follow from a rule instead of a search. */
+/** Stored values × (classes + 64), above which settings follow from a rule instead of a search. */
 const MOST_SEARCH_WORK = 3.5e8;
 const LEAST_LEAF_ROWS = 16;
 const LEAF_ROWS_PER_COLUMN = 10;
@@ -102,6 +102,7 @@ function* fitTree(run: Run): Steps<SoftmaxTreeModel> {
       metrics['validation.brier'] = heldLoss;
     }
     run.report({ stage: 'train', round, rounds, metrics });
+    yield;
     const isPast = best !== undefined && round - best.sweeps >= PATIENCE;
     if (options.sweeps === undefined && (hasStalled || isPast)) break;
   }
@@ -153,7 +154,7 @@ function* choose(training: Training, run: Omit<Run, 'options'>, options: Softmax
     l1: options.l1 === undefined ? L1_LADDER.map((penalty) => penalty * meanWeight) : [],
   };
   const examples = yield* prepareExamples(fold, coding);
-  return yield* climbLadders(training, start, ladders, function* (choices) {
+  return yield* climbLadders(training, [start], ladders, function* (choices) {
     const sweeps = choices.depth === 0 ? 1 : Math.min(options.sweeps ?? Infinity, SEARCH_SWEEPS);
     const quiet = { ...run, examples, validation: undefined, report: () => undefined };
     const model = yield* fitTree({ ...quiet, options: { ...options, ...choices, sweeps } });

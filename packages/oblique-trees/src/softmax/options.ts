@@ -18,7 +18,7 @@ export const OPTIONS = {
     { min: 0, max: MOST_DEPTH },
   ),
   leafClasses: integerOption(
-    'k: the most classes in a leaf. By default 50, or what gives each class room in four leaves.',
+    'k: the most classes in a leaf. By default 64, or what gives each class room in eight leaves.',
     undefined,
     { min: 1 },
   ),
@@ -57,7 +57,7 @@ export const OPTIONS = {
   ),
   shareRows: booleanOption(
     'Fits a leaf on all rows of its classes, and not only on those that reach it. By default it ' +
-      'is on where the leaves have room for each class only a few times.',
+      'is on where the leaves cannot hold all classes, and hold each at most 16 times.',
     undefined,
   ),
   guard: booleanOption(

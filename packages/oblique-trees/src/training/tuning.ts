@@ -74,28 +74,33 @@ export function* meanLoss(model: Model, { data, targets }: Sample, lossOf: RowLo
 }
 
 /**
- * For one setting after another, steps up its ladder for as long as the loss falls, or else down.
- * Each value of `start` must be on its ladder, if that is not empty.
+ * From the best of `starts`, and for one setting after another, steps up its ladder for as long as
+ * the loss falls, or else down. Each value of a start must be on its ladder, if that is not empty.
  */
 export function* climbLadders<Name extends string>(
   training: Training,
-  start: Record<Name, number>,
+  starts: readonly Record<Name, number>[],
   ladders: Record<Name, readonly number[]>,
   lossOf: (settings: Record<Name, number>) => Steps<number>,
 ): Steps<Record<Name, number>> {
-  let best = { settings: start, loss: yield* lossOf(start) };
-  let round = 1;
+  let best = { settings: starts[0], loss: Infinity };
+  let round = 0;
+  function* improves(settings: Record<Name, number>): Steps<boolean> {
+    const loss = yield* lossOf(settings);
+    training.report({ stage: 'search', round: ++round, metrics: {} });
+    yield;
+    if (!(loss < best.loss)) return false;
+    best = { settings, loss };
+    return true;
+  }
+  for (const settings of starts) yield* improves(settings);
+  const start = best.settings;
   for (const name of Object.keys(ladders) as Name[]) {
     const ladder = ladders[name];
     const first = ladder.indexOf(start[name]);
     for (const step of [1, -1]) {
       for (let rung = first + step; rung >= 0 && rung < ladder.length; rung += step) {
-        const settings = { ...best.settings, [name]: ladder[rung] };
-        const loss = yield* lossOf(settings);
-        training.report({ stage: 'search', round: ++round, metrics: {} });
-        yield;
-        if (!(loss < best.loss)) break;
-        best = { settings, loss };
+        if (!(yield* improves({ ...best.settings, [name]: ladder[rung] }))) break;
       }
       if (best.settings[name] !== start[name]) break;
     }
