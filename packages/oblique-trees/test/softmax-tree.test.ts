@@ -160,9 +160,7 @@ test('Theorem 3.1: a tree of pairwise comparisons is a linear classifier', () =>
     const plane = toPlane({ weights, bias: lines[next].bias - lines[best].bias }, [0, 1, 2, 3], 4);
     return { split: { planes: [plane], children: [build(best, next + 1), build(next, next + 1)] } };
   };
-  const { tree, leaves } = runStepsSync(
-    flatten(build(0, 1), { columnCount: 4, select: () => null }),
-  );
+  const { tree, leaves } = runStepsSync(flatten(build(0, 1), { columnCount: 4, select: () => [] }));
   const table = toTable(rows);
   for (const [at, row] of rows.entries()) {
     const scores = lines.map(({ weights, bias }) => dot(weights, row) + bias);

@@ -63,12 +63,13 @@ const FIRST_COST = 0.1;
 const SEARCH_VALUES = 200000;
 const LEAST_SEARCH_ROWS = 2000;
 
-/** Searches from the first budget that is at least the root of the number of columns, and from 1. */
+/** Searches from the first budget that is at least the root of the number of columns. */
 function* choose(
   training: Training,
   { coding, table, weights }: Examples,
   { cost, featureBudget, priorRows }: NodeOptions,
   grow: Grower,
+  onlyRises: boolean,
 ): Steps<Choices> {
   const { columnCount, rowCount } = table;
   const budgets = [...new Set(BUDGETS.map((budget) => Math.min(budget, columnCount || 1)))];
@@ -83,25 +84,28 @@ function* choose(
   const fold = yield* tuningFold(training, Math.max(affordable, LEAST_SEARCH_ROWS));
   if (!fold) return start;
   const examples = yield* prepareExamples(fold, coding);
+  const from = (first: number, ladder: number[]) =>
+    ladder.filter((it) => !onlyRises || it >= first);
+  const costs = COSTS.map((value) => value / meanWeight);
   const ladders = {
-    featureBudget: featureBudget === undefined ? budgets : [],
-    cost: cost === undefined ? COSTS.map((value) => value / meanWeight) : [],
+    featureBudget: featureBudget === undefined ? from(start.featureBudget, budgets) : [],
+    cost: cost === undefined ? from(start.cost, costs) : [],
   };
   const lossOf = training.targets.classes ? isMisclassified : labelSetLoss;
   // Where a few features matter only together, as in XOR, all larger budgets do equally badly.
-  const starts =
-    ladders.featureBudget.length > 2 ? [start, { ...start, featureBudget: 1 }] : [start];
+  const triesOne = training.targets.classes?.length === 2 && ladders.featureBudget.length > 2;
+  const starts = triesOne ? [start, { ...start, featureBudget: 1 }] : [start];
   return yield* climbLadders(training, starts, ladders, function* (choices) {
     const model = yield* toModel(examples, yield* grow(examples, choices), { priorRows });
     return yield* meanLoss(model, fold.validation, lossOf);
   });
 }
 
-function* trainTree(training: Training, options: NodeOptions, grow: Grower) {
+function* trainTree(training: Training, options: NodeOptions, grow: Grower, onlyRises = false) {
   const { maxCuts, balance, bias, priorRows } = options;
   const { coding, scaling } = yield* fitCoding(training.data, options.scaling, bias);
   const examples = yield* prepareExamples(training, coding);
-  const choices = yield* choose(training, examples, options, grow);
+  const choices = yield* choose(training, examples, options, grow, onlyRises);
   const settings = { ...choices, maxCuts, balance, scaling };
   const model = yield* toModel(examples, yield* grow(examples, choices), { priorRows, settings });
   training.report({ stage: 'train', round: 1, rounds: 1, metrics: {} });
@@ -149,10 +153,13 @@ export const powersetTree = defineLearner({
   tasks: ['classification', 'multilabel'],
   capabilities: CAPABILITIES,
   options: NODE_OPTIONS,
-  train: (training, options) =>
-    trainTree(training, options, (examples, choices) =>
-      growPowersetTree(examples, { ...options, ...choices }),
-    ),
+  train(training, options) {
+    const grow: Grower = (examples, choices) =>
+      growPowersetTree(examples, { ...options, ...choices });
+    // Weak nodes send all rows to one arbitrary label set, whose luck a refit does not repeat.
+    const onlyRises = training.targets.task === 'multilabel';
+    return trainTree(training, options, grow, onlyRises);
+  },
 });
 
 /** A multilabel tree whose every node decides the commonest label left, with a budgeted SVM. */

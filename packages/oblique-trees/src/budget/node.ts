@@ -47,10 +47,15 @@ export function* fitNode(
 ): Steps<FittedNode> {
   const part = yield* examples.picker.pick(rows);
   const costs = rowCosts(gather(examples.weights, rows), targets, settings);
+  yield;
   const foldOfRow = dealFolds(targets, foldCount, seed);
-  const foldCosts = Array.from({ length: foldCount }, (_, fold) =>
-    foldCount === 1 ? costs : costs.map((cost, row) => (foldOfRow[row] === fold ? 0 : cost)),
-  );
+  const foldCosts: Float64Array[] = [];
+  for (let fold = 0; fold < foldCount; fold++) {
+    yield;
+    foldCosts.push(
+      foldCount === 1 ? costs : costs.map((cost, row) => (foldOfRow[row] === fold ? 0 : cost)),
+    );
+  }
   const fitted = yield* fitBudgetedClassifier(part.table, targets, foldCosts, settings);
   const { folds } = fitted;
   const columns = fitted.columns.map((column) => part.columns[column]);

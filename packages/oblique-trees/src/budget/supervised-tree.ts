@@ -73,6 +73,7 @@ export function* growSupervisedTree(
     const targets = yield* groupClasses(examples, rows, present);
     const folds = { foldCount: settings.folds, seed: state.seed };
     const fitted = yield* fitNode(examples, rows, targets, settings, folds);
+    yield;
     state.asSplit = heldOutError(examples, rows, fitted);
     const [left, right] = [0, 1].map((side) => stateOf(deriveSeed(state.seed, side)));
     return { ...fitted, states: [left, right] };

@@ -63,13 +63,15 @@ export class FeatureCoding {
   }
 
   /** A coding of only the given columns, which must ascend. */
-  select(kept: Uint32Array): FeatureCoding {
-    const entries = Object.entries(this.columns).map(([name, all]) => {
+  *select(kept: Uint32Array): Steps<FeatureCoding> {
+    const columns = { ...this.columns };
+    for (const [name, all] of Object.entries(this.columns)) {
       const some = all.slice(0, kept.length);
       for (let place = 0; place < kept.length; place++) some[place] = all[kept[place]];
-      return [name, some];
-    });
-    return new FeatureCoding(Object.fromEntries(entries));
+      Object.assign(columns, { [name]: some });
+      yield;
+    }
+    return new FeatureCoding(columns);
   }
 
   /** `age`, `[port = Cherbourg]` or `[age is missing]`. */

@@ -174,6 +174,7 @@ export function* fitCoding(
 ): Steps<{ readonly coding: FeatureCoding; readonly scaling: Scaling }> {
   const counts = yield* countNonZeros(data.features);
   const present = rowsWhere(counts.length, (feature) => counts[feature] > 0);
+  yield;
   const shareOf = (feature: number) => counts[feature] / data.rowCount;
   const blocks: CodedColumns[] = [];
   for (let from = 0; from < present.length; from += BLOCK_FEATURES) {
@@ -190,5 +191,6 @@ export function* fitCoding(
   }
   const columns = yield* joinBlocks(blocks);
   const scaling = yield* applyScaling(columns, counts, data.rowCount, asked);
+  yield;
   return { coding: new FeatureCoding(columns), scaling };
 }

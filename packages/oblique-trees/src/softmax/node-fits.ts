@@ -85,6 +85,7 @@ export function* fitLeaf(
   if (width === 1) return constantLeaf(classes[0]);
   const slotOf = (row: number) => positionOf(classes, examples.labels[row]);
   const offered = settings.shareRows ? firstNumbers(examples.labels.length) : arriving;
+  yield;
   const rows = rowsWhere(offered.length, (at) => slotOf(offered[at]) >= 0).map((at) => offered[at]);
   const { table, columns } = yield* examples.picker.pick(rows);
   if (columns.length * width > MOST_LEAF_WEIGHTS) {
@@ -103,6 +104,7 @@ export function* fitLeaf(
   if (isDense && stored * width >= LEAST_KERNEL_WORK) {
     yield* withDenseRowPass(workspace, table, width, solve);
   } else yield* solve();
+  yield;
   return packLeaf(coefficients, columns, classes);
 }
 
@@ -127,6 +129,7 @@ export function* fitPlane(
     if (place >= 0) coefficients[place] = start.weights.values[entry];
   }
   coefficients[columns.length] = start.bias;
+  yield;
   const labelled = { table, labels, rowWeights: gains.map(Math.abs) };
   yield* fitLinearClassifier(labelled, logisticLoss(labelled), coefficients, settings);
   const fitted = { weights: coefficients, bias: coefficients[columns.length] };

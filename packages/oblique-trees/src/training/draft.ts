@@ -91,5 +91,5 @@ export function* flatten<Node extends DraftNode<Node>>(
   const biases = new Float64Array(planes.map((plane) => plane.bias));
   const votes = (2 * planes.length) / children.length || 1;
   const tree = { children, votes, weights: weights.finish(), biases };
-  return { coding: coding.select(kept), tree, leaves, places };
+  return { coding: yield* coding.select(kept), tree, leaves, places };
 }

@@ -121,6 +121,7 @@ export function* prepareExamples(
   const table = yield* coding.transform(data.features);
   const weights = targets.weights ?? new Float64Array(data.rowCount).fill(1);
   const { labels, outputs } = classes ? findClasses(targets) : yield* findLabelSets(targets);
+  yield;
   const counter = new Accumulator(outputs.rowCount);
   const tally: Tally = (rows) => {
     for (let at = 0; at < rows.length; at++) counter.add(labels[rows[at]], weights[rows[at]]);
