@@ -300,9 +300,6 @@ importers:
       '@uwdata/flechette':
         specifier: 2.8.1
         version: 2.8.1
-      chardet:
-        specifier: 2.2.0
-        version: 2.2.0
       fflate:
         specifier: 0.8.4
         version: 0.8.4

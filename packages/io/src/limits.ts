@@ -1,4 +1,3 @@
-import { describeValue } from '@coppice/core';
 import type { Place, Reading } from './reading.js';
 
 export const MOST_COLUMNS = 1 << 18;
@@ -19,15 +18,6 @@ const MOST_GROWTH = 250;
 export function checkColumnCount(count: number, place: Place, reading: Reading): void {
   if (count > MOST_COLUMNS)
     reading.fail(place, `There are more columns than the limit of ${MOST_COLUMNS}.`);
-}
-
-/** Refuses a cell that is too long. */
-export function checkCellLength(text: string, place: Place, reading: Reading): void {
-  if (text.length <= LONGEST_CELL) return;
-  reading.fail(
-    place,
-    `${describeValue(text)} is past the limit of ${LONGEST_CELL} characters in a cell.`,
-  );
 }
 
 /** Refuses data that unpacks to more bytes than its packed size warrants. */

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -8,7 +7,7 @@ const MOST_IN_MEMORY = 1 << 25;
 
 /** A file that has no name, so that nothing is left behind however the process ends. */
 function openNameless(): number {
-  const path = join(tmpdir(), `coppice-${randomUUID()}`);
+  const path = join(tmpdir(), `coppice-${crypto.randomUUID()}`);
   const descriptor = openSync(path, 'wx+', 0o600);
   unlinkSync(path);
   return descriptor;

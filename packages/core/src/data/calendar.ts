@@ -6,9 +6,11 @@ export type CalendarPart = (typeof CALENDAR_PARTS)[number];
 
 /** One part of the date at `milliseconds` since 1970. A missing date has missing parts. */
 export function calendarPart(part: CalendarPart, milliseconds: number): number {
-  const date = new Date(milliseconds);
-  if (part === 'month') return date.getUTCMonth() + 1;
-  if (part === 'day') return date.getUTCDate();
-  if (part === 'weekday') return ((date.getUTCDay() + 6) % 7) + 1;
-  return date.getUTCHours() + date.getUTCMinutes() / 60;
+  if (part === 'month') return new Date(milliseconds).getUTCMonth() + 1;
+  if (part === 'day') return new Date(milliseconds).getUTCDate();
+  const minutes = Math.floor(milliseconds / 60_000);
+  const days = Math.floor(minutes / 1440);
+  if (part === 'hour') return (minutes - 1440 * days) / 60;
+  // 1970 began on a Thursday.
+  return days + 4 - 7 * Math.floor((days + 3) / 7);
 }

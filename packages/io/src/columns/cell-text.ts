@@ -117,7 +117,8 @@ export function areBooleans(texts: readonly string[]): boolean {
   const opposites: Record<string, string> = { t: 'f', f: 't', y: 'n', n: 'y' };
   const isOpposed = (text: string) =>
     text.length > 3 || initials.has(opposites[text[0].toLowerCase()]);
-  return texts.every(isOpposed);
+  const letters = new Set(texts.filter((text) => text.length === 1).map((it) => it.toLowerCase()));
+  return letters.size <= 2 && texts.every(isOpposed);
 }
 
 /** Text with each accent and space in the one form that people expect it to have. */

@@ -1,5 +1,5 @@
 import { type ColumnSchema, type ColumnType, describeValue } from '@coppice/core';
-import { checkCellLength } from '../limits.js';
+import { LONGEST_CELL } from '../limits.js';
 import type { Reading } from '../reading.js';
 import type { CellSink } from '../table/table.js';
 import {
@@ -12,6 +12,7 @@ import {
 } from './cell-text.js';
 import { CHUNK_LENGTH, ChunkedList } from './chunked-list.js';
 import { DateReader } from './date-reader.js';
+import { parseIsoMoment } from './date-text.js';
 import { type Sighting, sight } from './evidence.js';
 import { NumberReader } from './number-reader.js';
 
@@ -103,17 +104,22 @@ export class ColumnScan implements CellSink {
     this.#dates = (type ?? 'date') === 'date' ? column.dates : undefined;
   }
 
-  addSpan(text: string, start: number, end: number, line: number): void {
-    const value =
-      this.#numbers && this.firstNumber ? this.#numbers.readPlain(text, start, end) : Number.NaN;
-    if (Number.isNaN(value)) this.#addText(text.slice(start, end).trim(), line);
-    else this.#addNumber(value);
+  addShaped(value: number, shape: number): boolean {
+    const numbers = this.#numbers;
+    if (!numbers || (numbers.knownShapes & (1 << shape)) === 0) return false;
+    if (!this.firstNumber || (!numbers.bare && value !== 0)) return false;
+    this.#addNumber(shape === numbers.thousandsShape ? Math.round(1000 * value) : value);
+    return true;
   }
 
   addValue(value: unknown, line: number): void {
     if (typeof value === 'string') {
-      checkCellLength(value, { line, column: this.column.plan.name }, this.column.reading);
-      this.addSpan(value, 0, value.length, line);
+      if (value.length > LONGEST_CELL)
+        this.column.fail(
+          { text: value, line },
+          `is past the limit of ${LONGEST_CELL} characters in a cell`,
+        );
+      this.addText(value.trim(), line);
     } else if (this.#numbers && isExactNumber(value)) {
       if (!this.firstNumber && !this.#missing?.has(Number(value)))
         this.firstNumber = this.#seeValue(String(value), line);
@@ -124,7 +130,7 @@ export class ColumnScan implements CellSink {
     } else if (typeof value === 'object' && value !== null && !(value instanceof Date)) {
       this.#refuseNested(line);
     } else {
-      this.#addText(textOfValue(value), line);
+      this.addText(textOfValue(value), line);
     }
   }
 
@@ -158,12 +164,14 @@ export class ColumnScan implements CellSink {
     return sight(text, line);
   }
 
-  #addText(cell: string, line: number): void {
+  addText(cell: string, line: number): void {
     const text = unwrapFormula(cell);
     if (text === '' || this.#missing?.has(text)) {
       this.cells.push(Number.NaN);
       return;
     }
+    // Among dates, few cells are words, and looking a new text up costs as much as reading it.
+    if (this.firstDate && this.#addDate(parseIsoMoment(text), text, line)) return;
     let word = this.words.get(text);
     if (!word) {
       if (text.length < LONGEST_VALUE && this.#addSpelledValue(text, line)) return;

@@ -12,6 +12,7 @@ export interface UnorderedDate {
   readonly hasShortYear: boolean;
 }
 
+const ZERO = 48;
 const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
@@ -35,6 +36,7 @@ const ZONE =
   /^ ?([A-Z]{1,4})? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: \([^()]*\)| [A-Z]{3,4}|\[[\w/]+\])?$/i;
 const BEFORE_TIME = /^(?:T|,? +(?:at |- )?|[:_])/;
 
+const ISO_MOMENT = /^\d{4}-\d\d-\d\d(?:[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{3})?Z?)?$/;
 const YEAR_FIRST =
   /^(\d{4})(?:([-/.]) ?(\d\d?)\2 ?(\d\d?)\.?|[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]|(\d\d)(\d\d)(?=T))(?!\d)/;
 const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)/;
@@ -107,6 +109,16 @@ function parseTime(text: string): number {
   const [, name = 'Z', sign, hours = '0', minutes = '0'] = zone;
   const offset = (sign === '-' ? -1 : 1) * (+hours * HOUR + +minutes * MINUTE);
   return clockMilliseconds(clock, 24) - (ZONES[name.toUpperCase()] ?? Number.NaN) * HOUR - offset;
+}
+
+/** A quick `parseDate` for the form that programs write, and so large files have. */
+export function parseIsoMoment(text: string): number | undefined {
+  if (!ISO_MOMENT.test(text)) return undefined;
+  const pair = (at: number) => 10 * text.charCodeAt(at) + text.charCodeAt(at + 1) - 11 * ZERO;
+  const day = dayStart(100 * pair(0) + pair(2), pair(5), pair(8));
+  if (text.length === 10) return day;
+  const milliseconds = text.length > 20 ? 10 * pair(20) + text.charCodeAt(22) - ZERO : 0;
+  return day + pair(11) * HOUR + pair(14) * MINUTE + pair(17) * 1000 + milliseconds;
 }
 
 function parseUnordered(match: RegExpExecArray, rest: string): UnorderedDate | undefined {

@@ -10,6 +10,7 @@ const RARE_SHARE = 0.05;
 const FEW_WORDS = 3;
 /** More distinct whole numbers than this are measurements, not grades such as 2, 3, 4 and "more". */
 const FEW_NUMBERS = 12;
+const DATE_NAME = /date|datum|fecha|time|_at$|_on$/i;
 const NUMBER_WITH_LETTERS = /^(?:\D{1,3} )?-?\d[\d.,]*(?: ?\D{1,6})?$/;
 
 /** Refuses a cell that does not fit its column, with every way to settle it. */
@@ -60,6 +61,17 @@ function holdsMeasurements(scan: ColumnScan, cellCount: number): boolean {
   );
 }
 
+/** Points out numbers that are what a spreadsheet makes of dates from 1954 to 2064. */
+function noteSerialDates(scan: ColumnScan): void {
+  const { column, firstNumber } = scan;
+  if (!firstNumber || scan.someValue((value) => value < 20_000 || value > 60_000)) return;
+  const advice = column.adviseType('date', "if it is a spreadsheet's date");
+  column.note(
+    firstNumber,
+    `is read as a number${advice} ${column.reading.spell('dateNumbers', 'days')}`,
+  );
+}
+
 function typeOfNumbers(scan: ColumnScan): ColumnType {
   const { column } = scan;
   const { padded, units } = column.numbers;
@@ -68,6 +80,7 @@ function typeOfNumbers(scan: ColumnScan): ColumnType {
     column.note(padded, `has a leading zero, so the column is read as codes${advice}`);
     return 'category';
   }
+  if (DATE_NAME.test(column.plan.name)) noteSerialDates(scan);
   // Sizes such as "512 MB" and "2 GB" serve as categories, unless there are many.
   const [, otherUnit] = units.values();
   if (!otherUnit || holdsMeasurements(scan, scan.numberCount)) return 'number';

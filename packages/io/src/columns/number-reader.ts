@@ -2,20 +2,12 @@ import type { DecimalMark, ReadOptions } from '../options.js';
 import { parseLocalNumber, splitDecoration } from './cell-text.js';
 import { parseHours } from './date-text.js';
 import { Evidence, type Sighting, sight } from './evidence.js';
+import { SHAPE } from './number-shape.js';
 
 /** The unit of a time of day, which is read in hours. */
 export const CLOCK_UNIT = ':';
 
-/** Whole numbers of this many digits, and the powers of ten up to theirs, are exact as doubles. */
-const EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) =>
-  Number(`1e${power}`),
-);
 const PERCENT_NAME = /%|percent|pct|prozent|pourcent/i;
-
-const ZERO = 48;
-const MINUS = 45;
-const POINT = 46;
 
 /** A hundredth, rounded as if it had been written out: 12.3 / 100 is not 0.123. */
 function hundredth(value: number): number {
@@ -28,7 +20,7 @@ export class NumberReader {
   readonly marks: Evidence<DecimalMark>;
   /** The first cell with each currency, percent sign or unit. */
   readonly units = new Map<string, Sighting>();
-  /** The first number but 0 that has none. */
+  /** The first number that has none and is not 0. */
   bare?: Sighting;
   /** The first number in doubt that has a comma, which no program writes by default. */
   commaDoubt?: Sighting;
@@ -38,59 +30,28 @@ export class NumberReader {
   rounded?: Sighting;
   hasWhole = false;
   readonly isPercentWhole: boolean;
-  /** The decimal mark that `readPlain` takes, and which fractions with it would tell nothing new. */
-  #mark = POINT;
-  #takesFractions = false;
-  #takesDoubtful = false;
+  /** A bit for each shape that would show nothing new. */
+  knownShapes = 0;
+  /** The shape in doubt whose mark is taken to separate thousands. */
+  thousandsShape: number = SHAPE.commaInDoubt;
 
   constructor(name: string, { decimal, percent }: ReadOptions) {
     this.marks = new Evidence(decimal);
     this.isPercentWhole = percent ? percent === 'whole' : PERCENT_NAME.test(name);
-    this.review();
   }
 
-  /** Brings `readPlain` in line with the evidence. */
+  /** Brings the known shapes in line with the evidence. */
   review(): void {
     const { assumed, proofs, doubt, given } = this.marks;
-    const mark = assumed ?? (proofs.has(',') ? ',' : '.');
-    this.#mark = mark.charCodeAt(0);
-    this.#takesFractions = given !== undefined || proofs.has(mark);
-    const isDoubted = mark === '.' ? doubt !== undefined : this.commaDoubt !== undefined;
-    this.#takesDoubtful = this.#takesFractions || isDoubted;
-  }
-
-  /** The number in a part of `text` if it is plain and shows nothing new, and else NaN. */
-  readPlain(text: string, start: number, end: number): number {
-    const first = text.charCodeAt(start) === MINUS ? start + 1 : start;
-    const mark = this.#mark;
-    let digits = 0;
-    let point = -1;
-    for (let at = first; at < end; at++) {
-      const digit = text.charCodeAt(at) - ZERO;
-      if (digit >= 0 && digit <= 9) digits = 10 * digits + digit;
-      else if (digit + ZERO === mark && point < 0) point = at;
-      else return point < 0 ? Number.NaN : this.#readLong(text, start, end);
-    }
-    if (!this.bare && digits !== 0) return Number.NaN;
-    const startsWithZero = text.charCodeAt(first) === ZERO;
-    if (point < 0) {
-      const length = end - first;
-      if (length <= 0 || length > EXACT_DIGITS) return Number.NaN;
-      if (startsWithZero && length > 1 && !this.padded) return Number.NaN;
-      this.hasWhole = true;
-      return first > start ? -digits : digits;
-    }
-    const decimals = end - 1 - point;
-    if (!this.#takesFractions) {
-      const mayBeThousands =
-        decimals === 3 && point > first && point - first <= 3 && !startsWithZero;
-      if (!mayBeThousands || !this.#takesDoubtful) return Number.NaN;
-    }
-    if (end - first > EXACT_DIGITS + 1) return this.#readLong(text, start, end);
-    if (end - first === 1) return Number.NaN;
-    // One division of two exact numbers rounds correctly.
-    const size = digits / POWERS_OF_TEN[decimals];
-    return first > start ? -size : size;
+    const bit = (shape: number, isKnown: unknown) => (isKnown ? 1 << shape : 0);
+    const fractions =
+      bit(SHAPE.point, given === '.' || proofs.has('.')) |
+      bit(SHAPE.comma, given === ',' || proofs.has(',')) |
+      bit(SHAPE.pointInDoubt, given ?? doubt) |
+      bit(SHAPE.commaInDoubt, given ?? this.commaDoubt);
+    const wholes = bit(SHAPE.whole, this.hasWhole) | bit(SHAPE.padded, this.padded);
+    this.knownShapes = fractions | wholes;
+    this.thousandsShape = assumed === ',' ? SHAPE.pointInDoubt : SHAPE.commaInDoubt;
   }
 
   /** The number that a trimmed cell spells, or NaN. */
@@ -100,14 +61,8 @@ export class NumberReader {
     if (Number.isNaN(value)) return this.#readClock(text, line);
     if (unit !== undefined) this.#seeUnit(unit, text, line);
     else this.#seeBare(value, text, line);
+    this.review();
     return unit === '%' && !this.isPercentWhole ? hundredth(value) : value;
-  }
-
-  /** A number with a fraction and then an exponent, or too many digits to gather in a double. */
-  #readLong(text: string, start: number, end: number): number {
-    if (!this.#takesFractions || !this.bare) return Number.NaN;
-    const cell = text.slice(start, end);
-    return Number(this.#mark === POINT ? cell : cell.replace(',', '.'));
   }
 
   #readDigits(digits: string, text: string, line: number): number {
@@ -124,7 +79,6 @@ export class NumberReader {
       mark = marks.assume('.', text, line);
       if (digits.includes(',')) this.commaDoubt ??= sight(text, line);
     }
-    this.review();
     return mark === '.' ? asPoint : asComma;
   }
 

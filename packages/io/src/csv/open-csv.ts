@@ -80,9 +80,11 @@ async function* csvRecords(
 ) {
   let stop: Stop | undefined;
   let names = header;
+  let density: number | undefined;
   for await (const block of blocks) {
     const lines = stop ? { text: stop.rest.text + block.text, line: stop.rest.line } : block;
-    const records = new CsvRecords(lines, syntax);
+    const records = new CsvRecords(lines, syntax, density);
+    density = records.density;
     stop = records.stop;
     if (stop && names.length === 0) names = guessNames(records, reading.options);
     if (records.longLine) {

@@ -1,7 +1,9 @@
+import { SHAPE } from '../columns/number-shape.js';
 import { LONGEST_CELL, MOST_COLUMNS } from '../limits.js';
 import type { CellSink, GridRecords } from '../table/table.js';
 import { countLines } from '../text/line-ends.js';
 import type { LineBlock } from '../text/lines.js';
+import { type LexedCells, LONG_COMMA, LONG_POINT, lexNumber } from './number-lexer.js';
 
 /** How cells are set apart. */
 export interface CsvSyntax {
@@ -18,14 +20,53 @@ export interface Stop {
   readonly rest: LineBlock;
 }
 
+interface Cells extends LexedCells {
+  /** Where each cell starts, with its padding and quotes. The entry after the last ends it. */
+  readonly starts: Int32Array;
+}
+
 const TAB = 9;
 const LINE_FEED = 10;
 const SPACE = 32;
 const QUOTE = 34;
-/** Stands in for a delimiter of several characters. */
+const NOT_ASCII = 128;
+/** Stands in for a delimiter of several characters, or of one that is not ASCII. */
 const UNIT_SEPARATOR = '\x1f';
 
-/** Where the cell ends whose quotes open before `start`, or -1. A doubled quote is text. */
+function allocateCells(capacity: number, earlier?: Cells): Cells {
+  const cells = {
+    starts: new Int32Array(capacity + 1),
+    values: new Float64Array(capacity),
+    shapes: new Uint8Array(capacity),
+  };
+  for (const name of ['starts', 'values', 'shapes'] as const)
+    cells[name].set(earlier?.[name] ?? []);
+  return cells;
+}
+
+/** A byte for each character, which engines read faster than a string. Only ASCII keeps its code. */
+function toCodes(text: string): Uint8Array {
+  const encoder = new TextEncoder();
+  const room = new Uint8Array(text.length + (text.length >> 2));
+  const { read, written } = encoder.encodeInto(text, room);
+  const bytes = read === text.length ? room.subarray(0, written) : encoder.encode(text);
+  return bytes.length === text.length ? bytes : dropContinuations(bytes);
+}
+
+/** Leaves of each UTF-8 character its first byte, and two where a string needs two code units. */
+function dropContinuations(bytes: Uint8Array): Uint8Array {
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at];
+    bytes[length++] = byte;
+    if (byte < NOT_ASCII) continue;
+    if (byte >= 0xf0) bytes[length++] = byte;
+    at += byte >= 0xf0 ? 3 : byte >= 0xe0 ? 2 : 1;
+  }
+  return bytes.subarray(0, length);
+}
+
+/** The quote that closes a cell, from `start` on, or -1. A doubled quote is text. */
 function findClosingQuote(text: string, start: number): number {
   let at = text.indexOf('"', start);
   while (at >= 0 && text.charCodeAt(at + 1) === QUOTE) at = text.indexOf('"', at + 2);
@@ -33,8 +74,8 @@ function findClosingQuote(text: string, start: number): number {
 }
 
 /**
- * A block of lines cut into records. Cells are kept as places in the text, so that numbers are read
- * without a string ever being made for them: a general CSV library is several times slower.
+ * A block of lines cut into records. Numbers are read on the way, and no string is made for a cell
+ * until one is asked for: a general CSV library, which makes them all, is several times slower.
  */
 export class CsvRecords implements GridRecords {
   readonly lines: number[] = [];
@@ -42,121 +83,148 @@ export class CsvRecords implements GridRecords {
   /** The line of the first record that spans several. */
   longLine?: number;
   readonly #text: string;
-  /** The start and the end of each cell. A quoted cell's start is stored as its complement. */
-  #bounds: Int32Array;
-  /** Where each record starts in `#bounds`, and then where the last one ends. */
+  readonly #codes: Uint8Array;
+  readonly #delimiter: number;
+  #cells: Cells;
+  /** The first cell of each record, and then the number of cells. */
   readonly #firsts = [0];
 
+  /** `density` is the likely number of cells for each character. */
   constructor(
     block: LineBlock,
     readonly syntax: CsvSyntax,
+    density = 0.1,
   ) {
     const { delimiter } = syntax;
-    this.#text =
-      delimiter.length > 1 ? block.text.replaceAll(delimiter, UNIT_SEPARATOR) : block.text;
-    this.#bounds = new Int32Array(2 * (this.#text.length >> 3) + 64);
-    this.#cut(block.line);
+    const isLong = delimiter.length > 1 || delimiter.charCodeAt(0) >= NOT_ASCII;
+    this.#text = isLong ? block.text.replaceAll(delimiter, UNIT_SEPARATOR) : block.text;
+    this.#codes = toCodes(this.#text);
+    this.#delimiter = (isLong ? UNIT_SEPARATOR : delimiter).charCodeAt(0);
+    this.#cells = allocateCells(
+      Math.min(Math.ceil(1.1 * density * block.text.length), MOST_COLUMNS) + 16,
+    );
+    let at = 0;
+    for (let line = block.line; at < this.#text.length && !this.stop; ) {
+      const end = this.#cutRecord(at, line);
+      const spanned =
+        this.#text.indexOf('\n', at) + 1 === end ? 1 : countLines(this.#text, at, end);
+      if (spanned > 1) this.longLine ??= line;
+      line += spanned;
+      at = end;
+    }
+  }
+
+  get density(): number {
+    return this.#firsts[this.lines.length] / (this.#text.length + 1);
   }
 
   width(record: number): number {
-    const first = this.#firsts[record];
-    const width = (this.#firsts[record + 1] - first) >> 1;
-    return width === 1 && !this.isQuoted(record, 0) && this.#cell(first) === '' ? 0 : width;
+    const width = this.#firsts[record + 1] - this.#firsts[record];
+    return width === 1 && this.#raw(this.#firsts[record]) === '' ? 0 : width;
   }
 
   text(record: number, position: number): string {
-    const at = this.#firsts[record] + 2 * position;
-    return at < this.#firsts[record + 1] ? this.#cell(at) : '';
+    const cell = this.#firsts[record] + position;
+    return cell < this.#firsts[record + 1] ? this.#unquoted(cell) : '';
   }
 
   isQuoted(record: number, position: number): boolean {
-    return this.#bounds[this.#firsts[record] + 2 * position] < 0;
+    return this.syntax.quotes && this.#raw(this.#firsts[record] + position).startsWith('"');
   }
 
   feed(position: number, picked: Uint32Array, sink: CellSink): void {
-    const text = this.#text;
-    const bounds = this.#bounds;
+    const { values, shapes } = this.#cells;
     const firsts = this.#firsts;
-    const { lines } = this;
     for (let row = 0; row < picked.length; row++) {
       const record = picked[row];
-      const at = firsts[record] + 2 * position;
-      if (at >= firsts[record + 1]) sink.addValue('', lines[record]);
-      else if (bounds[at] < 0) sink.addValue(this.#cell(at), lines[record]);
-      else sink.addSpan(text, bounds[at], bounds[at + 1], lines[record]);
+      const cell = firsts[record] + position;
+      const shape = cell < firsts[record + 1] ? shapes[cell] : 0;
+      if (shape >= LONG_POINT ? this.#feedLong(cell, sink) : sink.addShaped(values[cell], shape))
+        continue;
+      sink.addText(this.text(record, position), this.lines[record]);
     }
   }
 
-  #cell(at: number): string {
-    const start = this.#bounds[at];
-    const cell = this.#text.slice(start < 0 ? ~start : start, this.#bounds[at + 1]);
-    if (start >= 0) return cell.trim();
-    const text = cell.includes('"') ? cell.replaceAll('""', '"') : cell;
-    const { delimiter } = this.syntax;
-    return (delimiter.length > 1 ? text.replaceAll(UNIT_SEPARATOR, delimiter) : text).trim();
+  #feedLong(cell: number, sink: CellSink): boolean {
+    const text = this.#unquoted(cell);
+    return this.#cells.shapes[cell] === LONG_COMMA
+      ? sink.addShaped(Number(text.replace(',', '.')), SHAPE.comma)
+      : sink.addShaped(Number(text), SHAPE.point);
   }
 
-  #grow(): Int32Array {
-    const bounds = new Int32Array(2 * this.#bounds.length);
-    bounds.set(this.#bounds);
-    this.#bounds = bounds;
-    return bounds;
+  #raw(cell: number): string {
+    const { starts } = this.#cells;
+    return this.#text.slice(starts[cell], starts[cell + 1] - 1).trim();
   }
 
-  #cut(firstLine: number): void {
-    const text = this.#text;
-    const { syntax } = this;
-    const delimiter = (syntax.delimiter.length > 1 ? UNIT_SEPARATOR : syntax.delimiter).charCodeAt(
-      0,
-    );
-    const quote = syntax.quotes ? QUOTE : -1;
+  #unquoted(cell: number): string {
+    const raw = this.#raw(cell);
+    const { quotes, delimiter } = this.syntax;
+    if (raw === '' || raw.charCodeAt(0) !== QUOTE || !quotes || !raw.endsWith('"')) return raw;
+    const inner = raw.slice(1, -1);
+    const text = inner.includes('"') ? inner.replaceAll('""', '"') : inner;
+    return (
+      this.#delimiter === UNIT_SEPARATOR.charCodeAt(0)
+        ? text.replaceAll(UNIT_SEPARATOR, delimiter)
+        : text
+    ).trim();
+  }
+
+  /** Cuts the record at `recordStart`, and returns where the next one starts. */
+  #cutRecord(recordStart: number, line: number): number {
+    const codes = this.#codes;
+    const delimiter = this.#delimiter;
     const padding = delimiter === TAB ? SPACE : TAB;
-    let bounds = this.#bounds;
-    let used = 0;
-    let line = firstLine;
-    for (let at = 0; at < text.length; ) {
-      const recordStart = at;
-      const first = used;
-      let hasQuotes = false;
-      let code = 0;
-      while (code !== LINE_FEED) {
-        code = text.charCodeAt(at);
-        while (code === SPACE || code === padding) code = text.charCodeAt(++at);
-        let start = at;
-        let end: number;
-        let reason: Stop['reason'] | undefined;
-        if (code === quote) {
-          hasQuotes = true;
-          end = findClosingQuote(text, at + 1);
-          if (end < 0) reason = text.length - at > LONGEST_CELL ? 'length' : 'open';
-          else at = end + 1;
-          code = text.charCodeAt(at);
-          while (code !== delimiter && (code === SPACE || code === padding))
-            code = text.charCodeAt(++at);
-          if (code !== delimiter && code !== LINE_FEED) reason ??= 'quote';
-        } else {
-          while (code !== delimiter && code !== LINE_FEED) code = text.charCodeAt(++at);
-          end = at;
-        }
-        if (end - start > LONGEST_CELL) reason = 'length';
-        if (used - first === 2 * MOST_COLUMNS) reason = 'width';
-        if (reason) {
-          const rest = { text: text.slice(recordStart), line };
-          const position = (used - first) >> 1;
-          this.stop = { reason, line: line + countLines(text, recordStart, start), position, rest };
-          return;
-        }
-        if (hasQuotes && text.charCodeAt(start) === quote) start = ~(start + 1);
-        if (used === bounds.length) bounds = this.#grow();
-        bounds[used++] = start;
-        bounds[used++] = end;
-        at++;
+    const first = this.#firsts[this.lines.length];
+    let cells = this.#cells;
+    let cell = first;
+    let at = recordStart;
+    for (let code = 0; code !== LINE_FEED; at++, cell++) {
+      if (cell === cells.shapes.length) cells = this.#cells = allocateCells(2 * cell, cells);
+      const start = at;
+      cells.starts[cell] = start;
+      code = codes[at];
+      while (code === SPACE || code === padding) code = codes[++at];
+      const isQuoted = code === QUOTE && this.syntax.quotes;
+      at = isQuoted ? this.#cutQuoted(at + 1, cell) : lexNumber(codes, at, delimiter, cells, cell);
+      if (at < 0)
+        return this.#halt(
+          codes.length - start > LONGEST_CELL ? 'length' : 'open',
+          recordStart,
+          line,
+          cell,
+        );
+      code = codes[at];
+      while (code !== delimiter && (code === SPACE || code === padding)) code = codes[++at];
+      if (code !== delimiter && code !== LINE_FEED) {
+        if (isQuoted) return this.#halt('quote', recordStart, line, cell);
+        cells.shapes[cell] = 0;
+        while (code !== delimiter && code !== LINE_FEED) code = codes[++at];
       }
-      this.lines.push(line);
-      this.#firsts.push(used);
-      const spanned = hasQuotes ? countLines(text, recordStart, at) : 1;
-      if (spanned > 1) this.longLine ??= line;
-      line += spanned;
+      if (at - start > LONGEST_CELL) return this.#halt('length', recordStart, line, cell);
+      if (cell - first === MOST_COLUMNS) return this.#halt('width', recordStart, line, cell);
     }
+    cells.starts[cell] = at;
+    this.lines.push(line);
+    this.#firsts.push(cell);
+    return at;
+  }
+
+  /** Returns the place after the quote that closes the text at `start`, or -1. */
+  #cutQuoted(start: number, cell: number): number {
+    const numberEnd = lexNumber(this.#codes, start, QUOTE, this.#cells, cell);
+    const end = findClosingQuote(this.#text, numberEnd);
+    if (end !== numberEnd) this.#cells.shapes[cell] = 0;
+    return end < 0 ? end : end + 1;
+  }
+
+  #halt(reason: Stop['reason'], recordStart: number, line: number, cell: number): number {
+    this.stop = {
+      reason,
+      line: line + countLines(this.#text, recordStart, this.#cells.starts[cell]),
+      position: cell - this.#firsts[this.lines.length],
+      rest: { text: this.#text.slice(recordStart), line },
+    };
+    return recordStart;
   }
 }

@@ -3,11 +3,11 @@ import { HOUR } from '../columns/date-text.js';
 import { checkColumnCount, checkUnpacked } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { checkDistinct } from '../table/grid.js';
-import { allRows, numbering, type Table, valueRecords } from '../table/table.js';
+import { allRows, numbering, type Pass, type Table, valueRecords } from '../table/table.js';
 import type { ByteSource } from '../text/bytes.js';
 import { decoding, readAllBytes } from './binary.js';
 
-const BLOCK_ROWS = 1 << 14;
+const BLOCK_CELLS = 1 << 18;
 /** By Arrow's number for a unit of time. */
 const TICKS_PER_MILLISECOND = [1e-3, 1, 1e3, 1e6];
 
@@ -62,14 +62,21 @@ export async function openArrow(source: ByteSource, reading: Reading): Promise<T
   const columns = table.children;
   const converters = columns.map((column) => converterOf(column.type, library));
 
-  async function* rows() {
-    for (let from = 0; from < table.numRows; from += BLOCK_ROWS) {
-      const lines = numbering(from, Math.min(BLOCK_ROWS, table.numRows - from));
-      const valueAt = (record: number, position: number) => {
-        const value = columns[position].at(from + record);
-        return value === null || value === undefined ? null : converters[position](value);
-      };
-      yield allRows(valueRecords(lines, valueAt));
+  const readSlice = (position: number, from: number, length: number) =>
+    Array.from({ length }, (_, row) => {
+      const value = columns[position].at(from + row);
+      return value === null || value === undefined ? null : converters[position](value);
+    });
+  async function* rows({ positions }: Pass) {
+    const blockRows = Math.ceil(BLOCK_CELLS / (positions.length + 1));
+    for (let from = 0; from < table.numRows; from += blockRows) {
+      const lines = numbering(from, Math.min(blockRows, table.numRows - from));
+      const slices: unknown[][] = [];
+      await decoding('Arrow file', reading, () => {
+        for (const position of positions)
+          slices[position] = readSlice(position, from, lines.length);
+      });
+      yield allRows(valueRecords(lines, (record, position) => slices[position][record]));
     }
   }
   return {

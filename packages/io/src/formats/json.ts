@@ -35,18 +35,17 @@ function toObjectBlock(
   return { rows, lines };
 }
 
-/** The keys of all rows, in the order in which they first occur; or of the first few, if they will do. */
-async function findKeys(
-  pass: ObjectPass,
-  isEnough: (keys: Set<string>) => boolean,
-  reading: Reading,
-) {
-  const keys = new Set<string>();
+/** Whether each key has a value in some row, in the order in which they first occur. */
+type Keys = ReadonlyMap<string, boolean>;
+
+/** The keys of all rows, or of the first few if those will do. */
+async function findKeys(pass: ObjectPass, isEnough: (keys: Keys) => boolean, reading: Reading) {
+  const keys = new Map<string, boolean>();
   let rowCount = 0;
   let cellCount = 0;
   for await (const { rows, lines } of pass()) {
     for (const row of rows) {
-      for (const key of row.keys()) keys.add(key);
+      for (const [key, value] of row) keys.set(key, keys.get(key) || value !== null);
       cellCount += row.size;
     }
     rowCount += rows.length;
@@ -66,14 +65,18 @@ async function openObjects(
   reading: Reading,
 ): Promise<Table> {
   const { schema } = reading.options;
-  const hasModelColumns = (keys: Set<string>) => {
-    const found = new Set([...keys].map(nameKey));
+  const hasModelColumns = (keys: Keys) => {
+    const found = new Set([...keys.keys()].map(nameKey));
     return schema?.features.every((it) => it.calendar || found.has(nameKey(it.name))) ?? false;
   };
   const keys = await findKeys(pass, (found) => isOnePass || hasModelColumns(found), reading);
   // An object that is null in some rows is no column beside those of its fields.
-  const parents = new Set([...keys].map((key) => key.slice(0, Math.max(key.lastIndexOf('.'), 0))));
-  const header = [...keys].filter((key) => key !== '');
+  const parents = new Set(
+    [...keys.keys()].map((key) => key.slice(0, Math.max(key.lastIndexOf('.'), 0))),
+  );
+  const header = [...keys.keys()].filter(
+    (key) => key !== '' && (keys.get(key) || !parents.has(key)),
+  );
   const noteLateKeys = ({ rows, lines }: ObjectBlock) => {
     rows.forEach((row, at) => {
       for (const [key, value] of row) {

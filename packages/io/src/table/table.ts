@@ -3,8 +3,10 @@ import type { DataFormat } from '../options.js';
 
 /** Takes the cells of one column, in the form in which a format has them. */
 export interface CellSink {
-  /** The characters of `text` from `start` up to `end`. */
-  addSpan(text: string, start: number, end: number, line: number): void;
+  /** Offers a number that is written in a common `SHAPE`. If it is not taken, its text must follow. */
+  addShaped(value: number, shape: number): boolean;
+  /** Trimmed text. */
+  addText(text: string, line: number): void;
   /** Text, or the number, boolean, date or null of a format that has types. */
   addValue(value: unknown, line: number): void;
 }

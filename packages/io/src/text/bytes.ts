@@ -54,10 +54,10 @@ export async function* pull<Chunk>(stream: ReadableStream<Chunk>): AsyncGenerato
   }
 }
 
-/** Views of `bytes`, none longer than a chunk. */
-export function* inChunks(bytes: Uint8Array): Generator<Uint8Array> {
-  for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
-    yield bytes.subarray(start, start + CHUNK_BYTES);
+/** Views of `bytes`, none longer than `size`. */
+export function* inChunks(bytes: Uint8Array, size = CHUNK_BYTES): Generator<Uint8Array> {
+  for (let start = 0; start < bytes.length; start += size) {
+    yield bytes.subarray(start, start + size);
   }
 }
 

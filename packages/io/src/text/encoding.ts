@@ -59,7 +59,7 @@ export class LineDecoder {
     this.#encoding = encoding;
   }
 
-  async decode(bytes: Uint8Array, line: number): Promise<string> {
+  decode(bytes: Uint8Array, line: number): string {
     const encoding = this.#encoding ?? 'utf-8';
     if (this.#isGuessed) {
       const asUnicode = decodeStrictly(bytes, 'utf-8');
@@ -79,9 +79,9 @@ export class LineDecoder {
     this.reading.detect({ encoding });
   }
 
-  async #guess(bytes: Uint8Array, firstLine: number): Promise<string> {
+  #guess(bytes: Uint8Array, firstLine: number): string {
     const { reading } = this;
-    const { encoding, candidates } = await guessCodePage(bytes, reading.options);
+    const { encoding, candidates } = guessCodePage(bytes, reading.options);
     const text = encoding && decodeStrictly(bytes, encoding);
     if (!text) {
       const offer = (name: string) => {

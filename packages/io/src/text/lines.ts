@@ -1,6 +1,6 @@
 import { LONGEST_LINE } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { type ByteSource, joinBytes } from './bytes.js';
+import { type ByteSource, inChunks, joinBytes } from './bytes.js';
 import { LineDecoder, withoutWideEncoding } from './encoding.js';
 import { plainBytes } from './gzip.js';
 import { countLines, unifyLineEnds } from './line-ends.js';
@@ -28,12 +28,17 @@ function wholeLength(bytes: Uint8Array): number {
   return end;
 }
 
+/** Small blocks keep the cells of each in the processor's cache while its columns are read. */
+async function* inSmallPieces(chunks: AsyncIterable<Uint8Array>) {
+  for await (const chunk of chunks) yield* inChunks(chunk, SAMPLE_BYTES);
+}
+
 /** Cuts chunks at line breaks, which no encoding but UTF-16 and UTF-32 uses inside a character. */
 async function* wholeLines(chunks: AsyncIterable<Uint8Array>, refuseLength: () => never) {
   let held: Uint8Array[] = [];
   let heldLength = 0;
   let shortest = SAMPLE_BYTES;
-  for await (const chunk of chunks) {
+  for await (const chunk of inSmallPieces(chunks)) {
     const length = wholeLength(chunk);
     const cut = heldLength + length >= shortest ? length : 0;
     if (cut > 0) {
@@ -71,7 +76,7 @@ export async function* lineBlocks(
   const decoder = new LineDecoder(reading);
   const chunks = withoutWideEncoding(plainBytes(source, reading, isLastPass), decoder);
   for await (const bytes of wholeLines(chunks, refuseLength)) {
-    const decoded = await decoder.decode(bytes, line);
+    const decoded = decoder.decode(bytes, line);
     const lines = unifyLineEnds(decoded.endsWith(END_OF_FILE) ? decoded.slice(0, -1) : decoded);
     const text = lines === '' || lines.endsWith('\n') ? lines : `${lines}\n`;
     const zero = text.indexOf('\0');

@@ -97,7 +97,7 @@ const CALENDAR = {
   month: (date) => date.getUTCMonth() + 1,
   day: (date) => date.getUTCDate(),
   weekday: (date) => ((date.getUTCDay() + 6) % 7) + 1,
-  hour: (date) => date.getUTCHours() + date.getUTCMinutes() / 60,
+  hour: (date) => (60 * date.getUTCHours() + date.getUTCMinutes()) / 60,
 };
 
 function encodeRow(row, index, keys, values) {
