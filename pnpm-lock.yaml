@@ -591,6 +591,16 @@ importers:
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
+    devDependencies:
+      '@coppice/conformance':
+        specifier: workspace:*
+        version: link:../conformance
+      '@coppice/tree-learners':
+        specifier: workspace:*
+        version: link:../tree-learners
 
   packages/serialization:
     dependencies:

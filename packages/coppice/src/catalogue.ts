@@ -10,7 +10,7 @@ import { obliqueTreesFamily } from './families/oblique-trees.js';
 import { onlineTreesFamily } from './families/online-trees.js';
 import { ordinalFamily } from './families/ordinal.js';
 import { robustFamily } from './families/robust.js';
-import { selectionFamily } from './families/selection.js';
+import { autoOver, selectionFamily } from './families/selection.js';
 import { treeLearnersFamily } from './families/tree-learners.js';
 
 export const FAMILIES: readonly Family[] = [
@@ -28,5 +28,11 @@ export const FAMILIES: readonly Family[] = [
   selectionFamily,
 ];
 
+/** The methods that are not made of the others. */
+export const BASIC_METHODS: readonly Method[] = FAMILIES.flatMap((family) => family.methods);
+
+/** Tunes the built-in methods within a budget, and blends the best into one model. */
+export const auto = /* @__PURE__ */ autoOver(BASIC_METHODS);
+
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = FAMILIES.flatMap((family) => family.methods);
+export const methods: readonly Method[] = [...BASIC_METHODS, auto];

@@ -32,6 +32,7 @@ export {
   dataset,
   defineLearner,
   type ErrorCode,
+  FitCache,
   type FitOptions,
   inferTask,
   integerOption,
@@ -58,6 +59,7 @@ export {
   type Sampler,
   type SavedData,
   type Schema,
+  type SearchRange,
   type SparseMatrix,
   type Steps,
   sparseMatrix,
@@ -67,6 +69,7 @@ export {
   type Training,
   type Tree,
   TreeEnsemble,
+  type Tuning,
   valueOption,
   withCalendarFeatures,
 } from '@coppice/core';
@@ -165,6 +168,6 @@ export {
   sbpmt,
   smart,
 } from '@coppice/tree-learners';
-export { methods } from './catalogue.js';
+export { auto, methods } from './catalogue.js';
 export { gradientBoosting } from './gradient-boosting.js';
 export { load } from './load.js';

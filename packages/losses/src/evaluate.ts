@@ -32,12 +32,26 @@ const METRIC_OF_LOSS: Readonly<Record<string, string>> = {
   lp: 'lpError',
 };
 
-function suitedMetrics({ task, settings }: Model): readonly string[] {
+function suitedMetrics({ task, settings }: Pick<Model, 'task' | 'settings'>): readonly string[] {
   const loss = String(settings.loss);
   if (loss === 'cox') return ['coxLoss', 'concordance'];
   const isDeltaUnknown = loss === 'huber' && settings.huberDelta === undefined;
   if (!Object.hasOwn(METRIC_OF_LOSS, loss) || isDeltaUnknown) return METRICS_OF_TASK[task];
   return [...METRICS_OF_TASK[task], METRIC_OF_LOSS[loss]];
+}
+
+/**
+ * The one metric to choose among models by: the one that the loss in `settings` minimises, or else
+ * rmse, logLoss or ndcg.
+ */
+export function mainMetric(task: Task, settings: Model['settings'] = {}): Metric {
+  const suited = suitedMetrics({ task, settings });
+  if (suited.length === 0) {
+    throw new CoppiceError('UNSUPPORTED', `There is no metric that compares models for ${task}.`);
+  }
+  const ofLoss = settings.loss === 'absoluteError' ? 'mae' : METRIC_OF_LOSS[String(settings.loss)];
+  const name = [ofLoss, 'logLoss'].find((wanted) => suited.includes(wanted)) ?? suited[0];
+  return metricByName(name, settings);
 }
 
 /** Options of `evaluate`, besides those of prediction. */

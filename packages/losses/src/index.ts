@@ -1,4 +1,4 @@
-export { type EvaluateOptions, evaluate } from './evaluate.js';
+export { type EvaluateOptions, evaluate, mainMetric } from './evaluate.js';
 export { LOSS_OPTIONS, lossFromOptions } from './flat-options.js';
 export { CLASS_OPTIONS, type ClassWeights } from './losses/class-weights.js';
 export { cox } from './losses/cox.js';
