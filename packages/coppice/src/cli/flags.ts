@@ -33,14 +33,18 @@ export interface ScoringFlags extends DataFlags {
   readonly strict?: boolean;
 }
 
-/** The flags of `coppice train`. */
-export interface TrainFlags extends DataFlags, RoleFlags {
-  readonly out: string;
-  readonly method: string;
+/** The flags that say how a table to fit is read. */
+export interface TableFlags extends DataFlags, RoleFlags {
   readonly task?: Task;
-  readonly set?: readonly string[];
   readonly type?: readonly string[];
   readonly valid?: string;
+}
+
+/** The flags of `coppice train`. */
+export interface TrainFlags extends TableFlags {
+  readonly out: string;
+  readonly method: string;
+  readonly set?: readonly string[];
   readonly seed?: number;
   readonly from?: string;
   readonly checkpoint?: string;

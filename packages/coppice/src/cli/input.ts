@@ -13,7 +13,8 @@ import { FILE_FLAGS, type FileFlags } from './flags.js';
 import { STANDARD_STREAM } from './output.js';
 import { sayNotes, showStatus } from './terminal.js';
 
-function quoteForShell(text: string): string {
+/** Text as one word of a shell command. */
+export function quoteForShell(text: string): string {
   return /^[\p{L}\d_.,=/:@+-]+$/u.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 

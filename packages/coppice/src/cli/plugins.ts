@@ -2,7 +2,8 @@ import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type Codec, describeValue, hasMethod, isRecord, type Method } from '@coppice/core';
-import { methods } from '../catalogue.js';
+import { BASIC_METHODS, methods } from '../catalogue.js';
+import { autoOver } from '../families/selection.js';
 import { refuseUsage } from './failure.js';
 
 /** The built-in methods with those of the plugins, and the plugins' codecs. */
@@ -55,6 +56,7 @@ async function exportsOf(specifier: string): Promise<unknown[]> {
 /** Imports each plugin, from the working directory, and gathers its methods and codecs. */
 export async function loadToolkit(specifiers: readonly string[] = []): Promise<Toolkit> {
   const byName = new Map(methods.map((method) => [method.info.name, method]));
+  const builtIn = new Set(byName.keys());
   const codecs: Codec[] = [];
   for (const specifier of specifiers) {
     const plugin = `The plugin ${describeValue(specifier)}`;
@@ -70,6 +72,8 @@ export async function loadToolkit(specifiers: readonly string[] = []): Promise<T
       byName.set(name, method);
     }
   }
+  const added = [...byName.values()].filter(({ info }) => !builtIn.has(info.name));
+  if (added.length > 0) byName.set('auto', autoOver(BASIC_METHODS, added));
   return { methods: [...byName.values()], codecs };
 }
 

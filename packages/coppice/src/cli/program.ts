@@ -2,6 +2,7 @@ import { TASKS } from '@coppice/core';
 import { Command, Option } from 'commander';
 import { version } from '../../package.json';
 import { EXPORT_FORMATS } from './flags.js';
+import { defineCalibrate, defineCompare, defineCv, defineTune } from './selection/flags.js';
 import {
   addDataFlags,
   addPluginFlag,
@@ -136,6 +137,18 @@ export function createProgram(signal: AbortSignal): Command {
   });
   defineEvaluate(program).action(async (model, data, flags) => {
     await (await import('./commands/evaluate.js')).evaluateFile(model, data, flags, signal);
+  });
+  defineCv(program).action(async (data, flags) => {
+    await (await import('./commands/cv.js')).cv(data, flags, signal);
+  });
+  defineTune(program).action(async (data, flags) => {
+    await (await import('./commands/tune.js')).tuneFile(data, flags, signal);
+  });
+  defineCompare(program).action(async (data, flags) => {
+    await (await import('./commands/compare.js')).compareFile(data, flags, signal);
+  });
+  defineCalibrate(program).action(async (model, data, flags) => {
+    await (await import('./commands/calibrate.js')).calibrateFile(model, data, flags, signal);
   });
   defineVerify(program).action(async (model, data, flags) => {
     await (await import('./commands/verify.js')).verifyFile(model, data, flags, signal);

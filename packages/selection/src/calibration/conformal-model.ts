@@ -13,6 +13,7 @@ import {
   Model,
   type ModelHeader,
   matchTargets,
+  namesOutputs,
   type PredictInput,
   type Prediction,
   type PredictOptions,
@@ -90,6 +91,11 @@ export class ConformalModel extends Model implements QuantilePredictor {
     super({ ...header, link: model.header.link, outputCount: model.outputCount });
     this.model = model;
     this.#conformity = conformity;
+  }
+
+  /** As in the model inside. */
+  get outputNames(): readonly string[] | undefined {
+    return namesOutputs(this.model) ? this.model.outputNames : undefined;
   }
 
   score(features: Matrix, threads?: number): Float64Array {

@@ -82,8 +82,9 @@ function distributionNames({ classes, outputCount, schema }: Model): readonly La
 function quantileReport(model: Model, levels: readonly number[], seed?: number): Report {
   if (!givesQuantiles(model)) {
     refuseUsage(
-      `--quantiles needs a model of the spread, but this is a ${model.kind}. Train one with ` +
-        '--method diffusion, or with --method multivariate --set quantiles=0.05,0.5,0.95.',
+      `--quantiles needs a model of the spread, but this is a ${model.kind}. Add one with ` +
+        '"coppice calibrate", or train with --method diffusion, or with --method multivariate ' +
+        '--set quantiles=0.05,0.5,0.95.',
     );
   }
   const isDrawn = givesSamples(model);

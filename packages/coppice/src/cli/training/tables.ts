@@ -2,9 +2,13 @@ import { CoppiceError, chooseTask, describeList, type Model, type Schema } from 
 import { type FileDataset, locateError, type ReadOptions, type Roles } from '@coppice/io';
 import { findHiddenClasses, findIdentifiers, summariseData } from '../data-summary.js';
 import { refuseUsage } from '../failure.js';
+import type { TableFlags } from '../flags.js';
 import { parseTypes, readData } from '../input.js';
 import { say, sayNotes } from '../terminal.js';
 import type { Request } from './request.js';
+
+/** What reading needs to know of a command. */
+type Reading = Pick<Request, 'dataPath' | 'learner' | 'signal'> & { readonly flags: TableFlags };
 
 /** The files of one fit. */
 export interface Tables {
@@ -15,18 +19,18 @@ export interface Tables {
 /** How one file is read, besides what the flags say of its format. */
 export type TableOptions = ReadOptions & { readonly signal: AbortSignal };
 
-function mayLackTarget({ learner, flags: { task } }: Request, from?: Model): boolean {
+function mayLackTarget({ learner, flags: { task } }: Reading, from?: Model): boolean {
   if (from) return from.task === 'clustering';
   return task ? task === 'clustering' : learner.tasks.includes('clustering');
 }
 
-function commonOptions({ flags, signal }: Request): TableOptions {
+function commonOptions({ flags, signal }: Reading): TableOptions {
   const { weight, group, baseScore, task } = flags;
   return { weight, group, baseScore, multilabel: task === 'multilabel' || undefined, signal };
 }
 
 /** How the training rows are read. */
-export function trainingOptions(request: Request, from?: Model): TableOptions {
+export function trainingOptions(request: Reading, from?: Model): TableOptions {
   const requireTarget = (columns: readonly string[]): Roles => {
     if (request.flags.target || from || mayLackTarget(request)) return {};
     const names = describeList(columns);
@@ -37,7 +41,7 @@ export function trainingOptions(request: Request, from?: Model): TableOptions {
 }
 
 /** How the validation rows are read. They count alike unless they have weights of their own. */
-export function validationOptions(request: Request, schema: Schema): TableOptions {
+export function validationOptions(request: Reading, schema: Schema): TableOptions {
   const roles = (columns: readonly string[]) => ({
     weight: columns.find((name) => name === request.flags.weight),
   });
@@ -45,7 +49,7 @@ export function validationOptions(request: Request, schema: Schema): TableOption
 }
 
 /** Refuses training rows that lack a role which the task needs. */
-export function checkRoles(request: Request, data: FileDataset, from?: Model): void {
+export function checkRoles(request: Reading, data: FileDataset, from?: Model): void {
   if (data.targets.length === 0 && !mayLackTarget(request, from)) {
     if (data.source.format !== 'libsvm') refuseUsage('Name the column to predict with --target.');
     throw new CoppiceError('INVALID_TARGET', `${data.source.name}: No line has a label.`);
@@ -55,7 +59,7 @@ export function checkRoles(request: Request, data: FileDataset, from?: Model): v
   }
 }
 
-function describeData({ learner, flags }: Request, data: FileDataset, from?: Model): void {
+function describeData({ learner, flags }: Reading, data: FileDataset, from?: Model): void {
   const asked = flags.task ?? from?.task;
   const task = chooseTask(learner, data, asked);
   for (const line of summariseData(data, task, !asked)) say(line);
@@ -65,7 +69,7 @@ function describeData({ learner, flags }: Request, data: FileDataset, from?: Mod
 }
 
 /** Reads the data and the validation rows whole, and says what was found. */
-export async function readTables(request: Request, from?: Model): Promise<Tables> {
+export async function readTables(request: Reading, from?: Model): Promise<Tables> {
   const { dataPath, flags } = request;
   const data = await readData(dataPath, flags, trainingOptions(request, from));
   checkRoles(request, data, from);
