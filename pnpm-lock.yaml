@@ -122,6 +122,9 @@ importers:
       '@coppice/tree-learners':
         specifier: workspace:*
         version: link:../packages/tree-learners
+      coppice:
+        specifier: workspace:*
+        version: link:../packages/coppice
 
   packages/additive:
     dependencies:
