@@ -19,6 +19,7 @@ describe('around the table', () => {
     ['totals', 'n,a,b\nx,1,5\ny,2,7\nTotal,3,12\n,,\n', /line 4, column "n": "Total" starts/],
     ['a second header', 'a,b\n1,5\n\uFEFFa,b\n2,7\n', /line 3: .* the header again/],
     ["R's row names", '"a" "b"\n"1" 1 5\n"2" 2 7\n'.replaceAll(' ', '\t'), /index/],
+    ['aligning spaces', '  a   b\n  1   5\n  2   7\n', /^$/],
     ["pandas' index", 'Unnamed: 0,a,b\n0,1,5\n1,2,7\n', /index/],
     ['an empty margin', ',,,\n,a,b,\n,1,5,\n,2,7\n\x1a', /^$/],
   ])('reads past %s', async (_, text, note) => {

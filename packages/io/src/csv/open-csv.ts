@@ -3,7 +3,7 @@ import { LONGEST_CELL, MOST_COLUMNS } from '../limits.js';
 import type { ReadOptions } from '../options.js';
 import type { Reading } from '../reading.js';
 import { openGrid } from '../table/grid.js';
-import { findHeader, sampleOf, wantedCounter } from '../table/header.js';
+import { findHeader, isMeasurement, type SampleLine, sampleOf, wantedCounter } from '../table/header.js';
 import type { Table } from '../table/table.js';
 import type { ByteSource } from '../text/bytes.js';
 import { dropLines, type LineBlock, lineBlocks } from '../text/lines.js';
@@ -33,6 +33,16 @@ function scoreDelimiter(head: LineBlock, delimiter: string, options: ReadOptions
   return fitting.length + equal.length + WANTED_WEIGHT * wantedCounter(options)(sample[at]);
 }
 
+/** Whether spaces cut rows of one width with several numbers each, which no lone column has. */
+function isSpaced(head: LineBlock, options: ReadOptions): boolean {
+  const rows = sampleOf(new CsvRecords(head, { delimiter: ' ', quotes: options.quotes !== false }));
+  const width = rows.at(-1)?.cells.length ?? 0;
+  const fits = ({ cells }: SampleLine) => cells.length === width && !isLocalNumber(cells.join(' '));
+  const hasNumbers = ({ cells }: SampleLine) => cells.filter(isMeasurement).length > 1;
+  const body = rows.slice(1);
+  return body.every(fits) && body.some(hasNumbers) && rows[0].cells.length >= Math.max(width - 1, 2);
+}
+
 function detectDelimiter(head: LineBlock, options: ReadOptions): string {
   const scores = DELIMITERS.map((delimiter) => scoreDelimiter(head, delimiter, options));
   const best = Math.max(...scores);
@@ -40,7 +50,8 @@ function detectDelimiter(head: LineBlock, options: ReadOptions): string {
   // A spreadsheet that writes decimal commas has no semicolon to write in a lone column.
   const isLoneColumn = !/[\t;|,]/.test(name) && !isLocalNumber(name) && cells.every(isLocalNumber);
   if (isLoneColumn && cells.some((cell) => cell.includes(','))) return ';';
-  return best === 0 ? ',' : DELIMITERS[scores.indexOf(best)];
+  if (best > 0) return DELIMITERS[scores.indexOf(best)];
+  return isSpaced(head, options) ? ' ' : ',';
 }
 
 function refuseStop(

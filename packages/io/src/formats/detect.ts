@@ -40,6 +40,12 @@ export function detectBinaryFormat(head: Uint8Array, reading: Reading): DataForm
   return BINARY_FORMATS.find(([mark]) => startsWith(head, mark))?.[1];
 }
 
+/** Whether a line opens an object and closes all that it opens. */
+function isWholeObject(line: string): boolean {
+  const brackets = line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|[^{}"]+/g, '');
+  return line.startsWith('{') && brackets.split('{').length === brackets.split('}').length;
+}
+
 /** The format of text that starts with `head`. */
 export function detectTextFormat(head: string, { options }: Reading): DataFormat {
   const { name = '', delimiter } = options;
@@ -47,9 +53,8 @@ export function detectTextFormat(head: string, { options }: Reading): DataFormat
   const text = head.replace(PREAMBLE, '');
   if (JSON_START.test(text)) {
     const [first] = text.split('\n', 1);
-    const isWholeObject = /^\{.*\}[\s,]*$/s.test(first);
     const hasMore = text.slice(first.length).replace(PREAMBLE, '') !== '';
-    return isWholeObject && (hasMore || JSON_LINES_NAME.test(name)) ? 'jsonl' : 'json';
+    return isWholeObject(first) && (hasMore || JSON_LINES_NAME.test(name)) ? 'jsonl' : 'json';
   }
   return looksLikeLibsvm(head) || LIBSVM_NAME.test(name) ? 'libsvm' : 'csv';
 }
