@@ -19,8 +19,10 @@ const POINT = 46;
 const LOWER_CASE = 32;
 const LETTER_E = 101;
 
-/** The value and the shape of each cell of a block, for the cells that are numbers. */
+/** The cells of a block, with the value and the shape of those that are numbers. */
 export interface LexedCells {
+  /** Where each cell starts, with its padding and quotes. The entry after the last ends it. */
+  readonly starts: Int32Array;
   readonly values: Float64Array;
   readonly shapes: Uint8Array;
 }
@@ -91,4 +93,33 @@ export function lexNumber(
   }
   cells.values[cell] = first > start ? -digits : digits;
   return at;
+}
+
+/**
+ * Reads on through cells that are bare counts followed by the delimiter, of which pixels and
+ * indicators have long runs, from the start of `from`. Returns the first other cell, with its start noted.
+ */
+export function lexCounts(
+  codes: Uint8Array,
+  delimiter: number,
+  cells: LexedCells,
+  from: number,
+  limit: number,
+): number {
+  const { starts, values, shapes } = cells;
+  let cell = from;
+  for (let start = starts[cell]; cell < limit; starts[++cell] = start) {
+    let at = start;
+    let count = codes[at] - ZERO;
+    if (count < 0 || count > 9) break;
+    let code = codes[++at];
+    for (; count > 0 && count < 1e8 && code >= ZERO && code <= NINE; code = codes[++at]) {
+      count = 10 * count + (code - ZERO);
+    }
+    if (code !== delimiter) break;
+    values[cell] = count;
+    shapes[cell] = SHAPE.whole;
+    start = at + 1;
+  }
+  return cell;
 }

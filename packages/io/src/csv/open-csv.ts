@@ -3,7 +3,13 @@ import { LONGEST_CELL, MOST_COLUMNS } from '../limits.js';
 import type { ReadOptions } from '../options.js';
 import type { Reading } from '../reading.js';
 import { openGrid } from '../table/grid.js';
-import { findHeader, isMeasurement, type SampleLine, sampleOf, wantedCounter } from '../table/header.js';
+import {
+  findHeader,
+  isMeasurement,
+  type SampleLine,
+  sampleOf,
+  wantedCounter,
+} from '../table/header.js';
 import type { Table } from '../table/table.js';
 import type { ByteSource } from '../text/bytes.js';
 import { dropLines, type LineBlock, lineBlocks } from '../text/lines.js';
@@ -40,7 +46,9 @@ function isSpaced(head: LineBlock, options: ReadOptions): boolean {
   const fits = ({ cells }: SampleLine) => cells.length === width && !isLocalNumber(cells.join(' '));
   const hasNumbers = ({ cells }: SampleLine) => cells.filter(isMeasurement).length > 1;
   const body = rows.slice(1);
-  return body.every(fits) && body.some(hasNumbers) && rows[0].cells.length >= Math.max(width - 1, 2);
+  return (
+    body.every(fits) && body.some(hasNumbers) && rows[0].cells.length >= Math.max(width - 1, 2)
+  );
 }
 
 function detectDelimiter(head: LineBlock, options: ReadOptions): string {

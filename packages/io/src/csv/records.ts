@@ -3,7 +3,7 @@ import { LONGEST_CELL, MOST_COLUMNS } from '../limits.js';
 import type { CellSink, GridRecords } from '../table/table.js';
 import { countLines } from '../text/line-ends.js';
 import type { LineBlock } from '../text/lines.js';
-import { type LexedCells, LONG_COMMA, LONG_POINT, lexNumber } from './number-lexer.js';
+import { type LexedCells, LONG_COMMA, LONG_POINT, lexCounts, lexNumber } from './number-lexer.js';
 
 /** How cells are set apart. */
 export interface CsvSyntax {
@@ -20,11 +20,6 @@ export interface Stop {
   readonly rest: LineBlock;
 }
 
-interface Cells extends LexedCells {
-  /** Where each cell starts, with its padding and quotes. The entry after the last ends it. */
-  readonly starts: Int32Array;
-}
-
 const TAB = 9;
 const LINE_FEED = 10;
 const SPACE = 32;
@@ -33,7 +28,7 @@ const NOT_ASCII = 128;
 /** Stands in for a delimiter of several characters, or of one that is not ASCII. */
 const UNIT_SEPARATOR = '\x1f';
 
-function allocateCells(capacity: number, earlier?: Cells): Cells {
+function allocateCells(capacity: number, earlier?: LexedCells): LexedCells {
   const cells = {
     starts: new Int32Array(capacity + 1),
     values: new Float64Array(capacity),
@@ -85,7 +80,7 @@ export class CsvRecords implements GridRecords {
   readonly #text: string;
   readonly #codes: Uint8Array;
   readonly #delimiter: number;
-  #cells: Cells;
+  #cells: LexedCells;
   /** The first cell of each record, and then the number of cells. */
   readonly #firsts = [0];
 
@@ -181,8 +176,13 @@ export class CsvRecords implements GridRecords {
     let at = recordStart;
     for (let code = 0; code !== LINE_FEED; at++, cell++) {
       if (cell === cells.shapes.length) cells = this.#cells = allocateCells(2 * cell, cells);
+      cells.starts[cell] = at;
+      if (cell > first && cells.shapes[cell - 1] === SHAPE.whole) {
+        const limit = Math.min(cells.shapes.length - 1, first + MOST_COLUMNS);
+        cell = lexCounts(codes, delimiter, cells, cell, limit);
+        at = cells.starts[cell];
+      }
       const start = at;
-      cells.starts[cell] = start;
       code = codes[at];
       while (code === SPACE || code === padding) code = codes[++at];
       const isQuoted = code === QUOTE && this.syntax.quotes;

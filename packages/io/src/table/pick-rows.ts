@@ -2,7 +2,7 @@ import { describeValue } from '@coppice/core';
 import { countOf, type Reading } from '../reading.js';
 import { isEmptyRecord, isTotalsRow, passOverTotals, withoutFooter } from './footer.js';
 import { isComment } from './header.js';
-import { type GridRecords, type Rows, someRows } from './table.js';
+import { allRows, type GridRecords, type Rows, someRows } from './table.js';
 
 /** Where a table lies in its grid. */
 export interface Layout {
@@ -144,7 +144,7 @@ async function* belowHeader(
 ) {
   let left = skipRows;
   for await (const records of blocks) {
-    const picked = new Uint32Array(records.lines.length).map((_, record) => record);
+    const { picked } = allRows(records);
     let start = 0;
     while (start < picked.length && records.lines[start] <= line) start++;
     for (; start < picked.length && left > 0; start++) {

@@ -54,7 +54,9 @@ export interface Table {
 
 /** Every record of a block, as rows. */
 export function allRows<Block extends Records>(records: Block): Rows<Block> {
-  return { records, picked: new Uint32Array(records.lines.length).map((_, record) => record) };
+  const picked = new Uint32Array(records.lines.length);
+  for (let record = 0; record < picked.length; record++) picked[record] = record;
+  return { records, picked };
 }
 
 /** The rows of a block from `from` up to `to`. */
