@@ -10,26 +10,34 @@ const Shrinkable = ArrayBuffer as new (
   options: { maxByteLength: number },
 ) => Shrinkable;
 
+function areSingle(values: Float64Array, length: number): boolean {
+  for (let at = 0; at < length; at++) {
+    if (Math.fround(values[at]) !== values[at] && !Number.isNaN(values[at])) return false;
+  }
+  return true;
+}
+
 /**
  * A long list of numbers that is never copied to grow, and takes four bytes for each for as long as
  * that loses nothing. Taking a chunk frees it at once, without waiting for the garbage collector,
  * so moving a table out of such lists needs little more memory than the table.
  */
 export class ChunkedList {
-  isSingle = true;
   readonly #chunks: FloatArray[] = [];
-  #tail: FloatArray = new Float32Array(16);
+  #tail = new Float64Array(16);
   #used = 0;
+  #areChunksSingle = true;
+
+  /** Whether single precision holds every number exactly. */
+  get isSingle(): boolean {
+    return this.#areChunksSingle && areSingle(this.#tail, this.#used);
+  }
 
   get length(): number {
     return this.#chunks.length * CHUNK_LENGTH + this.#used;
   }
 
   push(value: number): void {
-    if (this.isSingle && Math.fround(value) !== value && !Number.isNaN(value)) {
-      this.isSingle = false;
-      this.#tail = new Float64Array(this.#tail);
-    }
     if (this.#used === this.#tail.length) this.#makeRoom();
     this.#tail[this.#used++] = value;
   }
@@ -47,13 +55,15 @@ export class ChunkedList {
 
   #makeRoom(): void {
     const tail = this.#tail;
-    const Numbers = this.isSingle ? Float32Array : Float64Array;
     if (tail.length < CHUNK_LENGTH) {
-      this.#tail = new Numbers(4 * tail.length);
+      this.#tail = new Float64Array(4 * tail.length);
       this.#tail.set(tail);
       return;
     }
-    const chunk = new Numbers(new Shrinkable(tail.byteLength, { maxByteLength: tail.byteLength }));
+    this.#areChunksSingle = this.isSingle;
+    const Numbers = this.#areChunksSingle ? Float32Array : Float64Array;
+    const bytes = CHUNK_LENGTH * Numbers.BYTES_PER_ELEMENT;
+    const chunk = new Numbers(new Shrinkable(bytes, { maxByteLength: bytes }));
     chunk.set(tail);
     this.#chunks.push(chunk);
     this.#used = 0;

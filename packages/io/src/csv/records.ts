@@ -41,6 +41,8 @@ function allocateCells(capacity: number, earlier?: LexedCells): LexedCells {
 
 /** A byte for each character, which engines read faster than a string. Only ASCII keeps its code. */
 function toCodes(text: string): Uint8Array {
+  // Node copies such a string as it is stored.
+  if (globalThis.Buffer && !/[^\0-\xff]/.test(text)) return globalThis.Buffer.from(text, 'latin1');
   const encoder = new TextEncoder();
   const room = new Uint8Array(text.length + (text.length >> 2));
   const { read, written } = encoder.encodeInto(text, room);
