@@ -3,7 +3,7 @@ export { type CalibrateOptions, type CalibrationForm, calibrate } from './calibr
 export { CalibratedModel, calibratedCodec } from './calibration/calibrated-model.js';
 export { conformal } from './calibration/conformal.js';
 export { ConformalModel, conformalCodec } from './calibration/conformal-model.js';
-export { type CompareOptions, compare, type Standing } from './compare.js';
+export { type CompareOptions, compare, type Standing } from './compare/compare.js';
 export {
   type CrossValidation,
   type CrossValidationOptions,

@@ -54,9 +54,10 @@ const TUNING: Tuning = {
     const { maxLeaves, minLeafRows } = usualTree(sample);
     const alone = { learners: 'kernel', learningRate: 0.3, ridge: 0.3 };
     return [
-      { ...alone, kernel: 'gaussian', slowDecay: true, ridge: 0.03 },
+      { ...alone, kernel: 'laplace', ridge: 0.1 },
+      { ...alone, kernel: 'gaussian', ridge: 0.1 },
       { ...alone, kernel: 'pgmm' },
-      { ...alone, kernel: 'gaussian' },
+      { ...alone, kernel: 'gaussian', slowDecay: true, ridge: 0.03 },
       { learningRate: 0.1, maxLeaves: Math.round(maxLeaves / 2), minLeafRows },
     ];
   },

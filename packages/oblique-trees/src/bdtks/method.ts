@@ -163,6 +163,13 @@ export const bdtks = defineLearner({
   tasks: ['classification'],
   capabilities: CAPABILITIES,
   options: OPTIONS,
+  tuning: {
+    ranges: {
+      split: { choices: ['kmeans', 'median'] },
+      minSplitRows: { min: 2, max: 60, scale: 'log' },
+      priorRows: { min: 0.05, max: 1, scale: 'log' },
+    },
+  },
   configure(options) {
     const [unused, rule] = usesPurity(options)
       ? (['minorityLimit', 'purity'] as const)

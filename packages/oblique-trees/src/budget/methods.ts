@@ -9,6 +9,7 @@ import {
   type OptionValues,
   type Steps,
   type Training,
+  type Tuning,
 } from '@coppice/core';
 import { sumOf } from '@coppice/linalg';
 import { fitCoding, SCALING_OPTION } from '../features/fit-coding.js';
@@ -24,6 +25,14 @@ import {
 import { PACKAGE_NAME } from '../tree/model.js';
 import { growAnnotationTree, growPowersetTree } from './label-trees.js';
 import { growSupervisedTree } from './supervised-tree.js';
+
+const TUNING: Tuning = {
+  ranges: {
+    featureBudget: { min: 2, max: 200, scale: 'log' },
+    cost: { min: 0.01, max: 100, scale: 'log' },
+    maxCuts: { min: 1, max: 8 },
+  },
+};
 
 const NODE_OPTIONS = {
   featureBudget: integerOption(
@@ -115,6 +124,7 @@ function* trainTree(training: Training, options: NodeOptions, grow: Grower, only
 /** A classification tree whose nodes are SVMs on a few chosen features, pruned by cross-validation. */
 export const budgetedTree = defineLearner({
   name: 'budgeted-tree',
+  tuning: TUNING,
   packageName: PACKAGE_NAME,
   description: 'An oblique tree of SVMs on a few features each, for very wide tables.',
   tasks: ['classification'],
@@ -148,6 +158,7 @@ export const budgetedTree = defineLearner({
 /** A Huffman tree over the distinct sets of labels, or over classes, with a budgeted SVM at each node. */
 export const powersetTree = defineLearner({
   name: 'powerset-tree',
+  tuning: TUNING,
   packageName: PACKAGE_NAME,
   description: 'A Huffman tree over label sets or classes, with SVMs on a few features each.',
   tasks: ['classification', 'multilabel'],
@@ -165,6 +176,7 @@ export const powersetTree = defineLearner({
 /** A multilabel tree whose every node decides the commonest label left, with a budgeted SVM. */
 export const annotationTree = defineLearner({
   name: 'annotation-tree',
+  tuning: TUNING,
   packageName: PACKAGE_NAME,
   description: 'A multilabel tree that decides one label at each node, from a few features.',
   tasks: ['multilabel'],

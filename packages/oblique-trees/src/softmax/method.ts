@@ -180,6 +180,13 @@ export const softmaxTree = defineLearner({
   tasks: ['classification'],
   capabilities: CAPABILITIES,
   options: OPTIONS,
+  tuning: {
+    ranges: {
+      depth: { min: 1, max: 8 },
+      l1: { min: 0.01, max: 3, scale: 'log' },
+      l2: { min: 0.01, max: 10, scale: 'log' },
+    },
+  },
   *train(training, given) {
     const { seed, validation, report } = training;
     const { coding, scaling } = yield* fitCoding(training.data, given.scaling);

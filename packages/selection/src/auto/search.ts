@@ -11,9 +11,10 @@ import { type Blend, chooseBlend, type Judge } from './blend.js';
 const HEAD_START = 0.015;
 /** Claims on the allowance. A method with weight in the blend adds that weight to its claim. */
 const CLAIM = { untried: 0.4, finished: 0.15, withStarts: 0.15, fruitless: 0.02, first: 0.3 };
-/** A trial goes on if the blend, with this share of it, is no worse than by `TOLERANCE`. */
+/** A trial goes on if this share of it does the blend no harm beyond the noise. */
 const TRIED_SHARE = 0.15;
-const TOLERANCE = 0.001;
+/** That noise, as a share of the loss, falls with the square root of the rows. */
+const NOISE_OF_ONE_ROW = 0.07;
 /** Besides the members, so many of the best trials stay candidates for the blend. */
 const RESERVE_COUNT = 8;
 /** A method is given up after this many failures without a success. */
@@ -106,7 +107,8 @@ export class Search {
   #helps(trial: Trial, { outputs }: Blend): boolean {
     const without = this.#judge.lossOf(outputs.slice(0, trial.fits.length));
     const loss = this.#judge.lossWith(outputs, trial, TRIED_SHARE);
-    return !(loss > without + TOLERANCE * Math.abs(without));
+    const rowCount = trial.fits.length * this.#course.folds[0].test.rowCount;
+    return !(loss > without + (NOISE_OF_ONE_ROW * Math.abs(without)) / Math.sqrt(rowCount));
   }
 
   *#consider(trial: Trial): Steps {

@@ -1,0 +1,72 @@
+import { join } from 'node:path';
+import { methods } from 'coppice';
+import { expect, test } from 'vitest';
+import { wavesData } from '../../../test/support/learners.js';
+import { checkRanges } from '../../selection/src/search/ranges.js';
+import { homes, numbersOf, toCsv, workspace } from './support.js';
+
+const { run, succeed, write } = workspace();
+const PLUGIN = join(import.meta.dirname, 'fixtures/line-plugin.mjs');
+const PRICE = 'homes.csv --target price --ignore id,size';
+write('homes.csv', toCsv(homes(200, 1)));
+write('later.csv', toCsv(homes(1500, 2)));
+
+const json = async (line, ...more) => JSON.parse((await succeed(line, ...more)).stdout);
+
+test.each(methods.map(({ info }) => [info.name, info]))('%s declares its tuning', (_, info) => {
+  expect(info.tuning).toBeDefined();
+  checkRanges(info, info.tuning.ranges);
+});
+
+test('no start of a method is refused by that method', () => {
+  const data = wavesData(100, 1, Math.exp);
+  const sample = { data, targets: { task: 'regression', names: ['y'], ...data.targets[0] } };
+  for (const method of methods) {
+    for (const start of method.info.tuning.starts?.(sample) ?? []) {
+      expect(method(start).options).toMatchObject(start);
+    }
+  }
+});
+
+test('cv holds out whole groups, by a column that the model does not see', async () => {
+  const common = 'cv homes.csv --target price --set rounds=30 --folds 3 --json --ignore id,size';
+  const mixed = await json(common);
+  const grouped = await json(`${common},zip --split grouped --by zip`);
+  expect(mixed.folds.map(({ testRows }) => testRows)).toEqual([67, 67, 66]);
+  expect(grouped.metrics.rmse.mean).toBeGreaterThan(3 * mixed.metrics.rmse.mean);
+});
+
+test('tune prints flags that give the model which it saved', async () => {
+  const search = '--method cart --range maxDepth=1:6 --range minLeafRows=2,9 --trials 6';
+  const { stdout } = await succeed(`tune ${PRICE} ${search} --out tuned.cpm`);
+  const [flags] = stdout.split('\n')[1].match(/--set.*/);
+  await succeed(`train ${PRICE} --method cart ${flags} --out again.cpm`);
+  const predict = async (model) => (await succeed(`predict ${model} later.csv`)).stdout;
+  expect(await predict('tuned.cpm')).toBe(await predict('again.cpm'));
+});
+
+test("compare ranks a plugin's method among ours", async () => {
+  const board = await json(`compare ${PRICE} --methods line,pilot,sbpmt --json --plugin`, PLUGIN);
+  expect(board.map(({ method, status }) => `${method} ${status}`)).toEqual(['pilot ok', 'line ok']);
+  const { stdout } = await succeed(`compare ${PRICE} --methods cart`);
+  expect(stdout).toMatch(/^method +rmse +spread +r2 +fit s +predict µs +size kB\ncart +\d/);
+});
+
+test('calibrate gives any model quantiles', async () => {
+  await succeed(`train ${PRICE} --method cart --out plain.cpm`);
+  await succeed('calibrate plain.cpm later.csv --out sure.cpm');
+  const { stdout } = await succeed('predict sure.cpm homes.csv --quantiles 0.1,0.9');
+  const { header, cells } = numbersOf(stdout);
+  expect(header).toBe('price@0.1,price@0.9');
+  expect(cells[1] - cells[0]).toBeGreaterThan(20);
+});
+
+test.each([
+  ['cv homes.csv', 'Name the column to predict'],
+  [`cv ${PRICE} --split grouped`, '--by'],
+  [`cv ${PRICE} --split time --by when`, 'no feature "when"'],
+  [`tune ${PRICE} --range maxLeaves=1:9`, 'it has 1'],
+  [`compare ${PRICE} --metric best`, 'no metric "best"'],
+])('bad usage exits with 2: %s', async (line, words) => {
+  expect(await run(line)).toMatchObject({ code: 2, stderr: expect.stringContaining(words) });
+});
