@@ -6,6 +6,7 @@ export * from './contracts/learner.js';
 export * from './contracts/link.js';
 export type * from './contracts/loss.js';
 export * from './contracts/model.js';
+export * from './contracts/online.js';
 export { checkFitOptions, chooseTask } from './contracts/prepare.js';
 export type * from './contracts/sampler.js';
 export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
