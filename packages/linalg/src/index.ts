@@ -1,7 +1,15 @@
 export { cholesky, solveRidge, solveUpper, solveUpperTransposed } from './cholesky.js';
 export { type Eigensystem, symmetricEigen } from './eigen.js';
 export { fitGroupSvm, type GroupSvm, type GroupSvmProblem } from './group-svm.js';
-export { type Clustering, kMeans, nearestCentres, seedCentres, twoMeans } from './k-means.js';
+export {
+  type Clustering,
+  kMeans,
+  lloydFrom,
+  nearestCentres,
+  seedCentres,
+  twoMeans,
+} from './k-means.js';
+export { oversampleCentres, sequentialKMeans } from './k-means-variants.js';
 export { type LbfgsSettings, minimizeLbfgs, type SmoothFunction } from './lbfgs.js';
 export * from './linear-classifiers.js';
 export {

@@ -12,7 +12,7 @@ import {
 import { dot } from './vectors.js';
 
 /** An index drawn in proportion to `chances`, or −1 if all are 0. */
-function drawIndex(chances: Float64Array, uniform: number): number {
+export function drawIndex(chances: Float64Array, uniform: number): number {
   let remaining = uniform * sumOf(chances);
   let drawn = -1;
   for (let index = 0; index < chances.length && remaining >= 0; index++) {
@@ -117,6 +117,17 @@ export function* kMeans(
 ): Steps<Clustering> {
   const { count, seed, iterations } = settings;
   const centres = yield* seedCentres(table, rowWeights, count, seed);
+  return yield* lloydFrom(table, rowWeights, centres, count, iterations);
+}
+
+/** Lloyd's algorithm on weighted rows, from `count` row-major centres, which it moves in place. */
+export function* lloydFrom(
+  table: RowTable,
+  rowWeights: Float64Array,
+  centres: Float64Array,
+  count: number,
+  iterations: number,
+): Steps<Clustering> {
   const sizes = new Float64Array(count);
   let clusters = yield* nearestCentres(table, centres, count);
   for (let iteration = 1; ; iteration++) {
