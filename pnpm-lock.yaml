@@ -501,9 +501,13 @@ importers:
       '@coppice/linalg':
         specifier: workspace:*
         version: link:../linalg
+    devDependencies:
       '@coppice/losses':
         specifier: workspace:*
         version: link:../losses
+      '@coppice/serialization':
+        specifier: workspace:*
+        version: link:../serialization
 
   packages/ordinal:
     dependencies:

@@ -1,6 +1,7 @@
 import type { TrainFlags } from '../flags.js';
 import { progressBar } from '../progress.js';
 import { adviseOnCheckpoint, openContinuation } from '../training/continuation.js';
+import { isStreamed, trainFromStream } from '../training/from-stream.js';
 import { checkPaths, makeRequest, type Request } from '../training/request.js';
 import { timeFit, writeResults } from '../training/results.js';
 import { locateInTables, readTables } from '../training/tables.js';
@@ -33,5 +34,6 @@ export async function train(dataPath: string, flags: TrainFlags, signal: AbortSi
   const request = await makeRequest(dataPath, flags, signal);
   if (flags.mpi) await (await import('../training/on-mpi.js')).trainOnMpi(request);
   else if (flags.workers) await (await import('../training/on-workers.js')).trainOnWorkers(request);
+  else if (isStreamed(request)) await trainFromStream(request);
   else await trainHere(request);
 }
