@@ -3,6 +3,7 @@
 export * from '@coppice/additive';
 export * from '@coppice/diffusion';
 export * from '@coppice/explain';
+export { htmlReport, type ReportOptions } from '@coppice/explain/report';
 export { readBatches, readDataset } from '@coppice/io';
 export * from '@coppice/kernel-boost';
 export * from '@coppice/log-linear';

@@ -17,3 +17,4 @@ export {
 export * from './row-passes.js';
 export { backendInfo } from './select-backend.js';
 export * from './slot-histograms.js';
+export { addTreeShap } from './tree-shap.js';

@@ -1,6 +1,7 @@
 import { TASKS } from '@coppice/core';
 import { Command, Option } from 'commander';
 import { version } from '../../package.json';
+import { defineExplain, defineReport } from './explain/flags.js';
 import { EXPORT_FORMATS } from './flags.js';
 import { defineCalibrate, defineCompare, defineCv, defineTune } from './selection/flags.js';
 import {
@@ -137,6 +138,12 @@ export function createProgram(signal: AbortSignal): Command {
   });
   defineEvaluate(program).action(async (model, data, flags) => {
     await (await import('./commands/evaluate.js')).evaluateFile(model, data, flags, signal);
+  });
+  defineExplain(program).action(async (model, data, flags) => {
+    await (await import('./commands/explain.js')).explainFile(model, data, flags, signal);
+  });
+  defineReport(program).action(async (model, data, flags) => {
+    await (await import('./commands/report.js')).reportFile(model, data, flags, signal);
   });
   defineCv(program).action(async (data, flags) => {
     await (await import('./commands/cv.js')).cv(data, flags, signal);

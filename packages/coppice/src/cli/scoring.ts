@@ -1,4 +1,12 @@
-import { CoppiceError, describeValue, type Model, type PredictOptions } from '@coppice/core';
+import {
+  assembleDataset,
+  CoppiceError,
+  type Dataset,
+  describeValue,
+  type Model,
+  type PredictOptions,
+  sliceRows,
+} from '@coppice/core';
 import type { FileDataset } from '@coppice/io';
 import { refuseUsage } from './failure.js';
 import type { ScoringFlags } from './flags.js';
@@ -30,4 +38,15 @@ export function checkBaseScore({ schema }: Model, data: FileDataset): void {
     `${data.source.name}: The model needs a base score for each row. ${column}If the scores are ` +
       'in another column, name it with --base-score.',
   );
+}
+
+/** Some rows of a file to score, without their targets. */
+export function sliceData(data: Dataset, from: number, to: number): Dataset {
+  return assembleDataset({
+    rowCount: to - from,
+    schema: data.schema,
+    features: sliceRows(data.features, from, to),
+    targets: [],
+    baseScore: data.baseScore?.subarray(from, to),
+  });
 }

@@ -40,6 +40,8 @@ void Session::run(std::string_view operation, Call& call) {
       {"sumOverOutputs", &Session::sumOverOutputs},
       {"addLeafVectors", &Session::addLeafVectors},
       {"linkScores", &Session::linkScores},
+      {"loadShapForest", &Session::loadShapForest},
+      {"addShapValues", &Session::addShapValues},
   };
   const Operation* found =
       std::find_if(std::begin(kOperations), std::end(kOperations),

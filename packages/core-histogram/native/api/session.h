@@ -12,6 +12,7 @@
 #include "channels/channel_grower.h"
 #include "predict/row_walker.h"
 #include "predict/split_replay.h"
+#include "shap/shap_forest.h"
 #include "shards/shard_grower.h"
 #include "slots/slot_table.h"
 
@@ -76,6 +77,10 @@ class Session {
   void scoreRow(Call& call);
   void scoreRows(Call& call);
 
+  // shap/shap_calls.cc
+  void loadShapForest(Call& call);
+  void addShapValues(Call& call);
+
   Machine machine_;
 
   std::optional<ValueSample> sample_;
@@ -97,6 +102,8 @@ class Session {
   size_t outputCount_ = 0;
   std::optional<RowWalker> walker_;
   std::optional<SplitReplay> replay_;
+
+  std::optional<ShapForest> shapForest_;
 };
 
 }  // namespace coppice

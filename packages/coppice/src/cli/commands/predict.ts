@@ -1,5 +1,4 @@
 import {
-  assembleDataset,
   type Dataset,
   FeatureEncoder,
   givesQuantiles,
@@ -9,14 +8,13 @@ import {
   type Model,
   namesOutputs,
   type PredictOptions,
-  sliceRows,
 } from '@coppice/core';
 import { refuseUsage } from '../failure.js';
 import type { PredictFlags } from '../flags.js';
 import { inLinesOf, readDataInBatches } from '../input.js';
 import { heedInterrupt } from '../interrupt.js';
 import { checkOutputs, csvLine, writeOutput } from '../output.js';
-import { checkBaseScore, openScoringModel, predictOptions } from '../scoring.js';
+import { checkBaseScore, openScoringModel, predictOptions, sliceData } from '../scoring.js';
 
 /** How many cells are computed between two writes, and so between two looks at Ctrl-C. */
 const BATCH_CELLS = 1 << 15;
@@ -123,16 +121,6 @@ function chooseReport(model: Model, flags: PredictFlags): Report {
     header: outputNames(model, width, 'prediction'),
     cells: (data, options) => model.predict(data, options).flat(),
   };
-}
-
-function sliceData(data: Dataset, from: number, to: number): Dataset {
-  return assembleDataset({
-    rowCount: to - from,
-    schema: data.schema,
-    features: sliceRows(data.features, from, to),
-    targets: [],
-    baseScore: data.baseScore?.subarray(from, to),
-  });
 }
 
 function formatRows(cells: ArrayLike<Label>, width: number): string {
