@@ -106,7 +106,6 @@ function memory() {
     [1, 400000],
     [2, 400000],
     [4, 400000],
-    [2, 40000],
   ]) {
     const [{ peakMegabytes, milliseconds }] = onNetwork(size, '', [rows, 4, 100, 'voting']);
     printRow([size, rows, size * rows, Math.round(peakMegabytes), short(milliseconds)]);

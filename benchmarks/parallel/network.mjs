@@ -38,8 +38,11 @@ function runRanks(hosts, args) {
     timeout: 1000 * LIMIT_SECONDS,
     stdio: ['ignore', 'pipe', 'inherit'],
   };
-  const lines = execFileSync('mpirun.mpich', command.map(String), options).split('\n');
-  return lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+  // With more ranks than cores, MPICH may fail to shut down after the results are out.
+  const { stdout, error } = spawnSync('mpirun.mpich', command.map(String), options);
+  const lines = (stdout ?? '').split('\n').filter((line) => line.startsWith('{'));
+  if (lines.length === 0) throw error ?? new Error(`The ranks gave no result. ${stdout}`);
+  return lines.map((line) => JSON.parse(line));
 }
 
 /** Runs rank.mjs on `count` hosts whose outgoing links carry `rate`, such as 1gbit, or have no limit. */

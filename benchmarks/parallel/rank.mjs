@@ -38,5 +38,5 @@ await withMpi(
       }
     }
   },
-  { timeout: 60 },
+  { timeout: 20 },
 );

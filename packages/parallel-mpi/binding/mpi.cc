@@ -3,8 +3,12 @@
 #include <mpi.h>
 #include <napi.h>
 
+#include <algorithm>
 #include <chrono>
 #include <climits>
+#include <cstdio>
+#include <cstdlib>
+#include <future>
 #include <string>
 #include <thread>
 #include <vector>
@@ -110,9 +114,23 @@ Napi::Value poll(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), isDone);
 }
 
+void endUnlessFinished(std::future<void> finished, std::chrono::duration<double> patience) {
+  if (finished.wait_for(patience) == std::future_status::ready) return;
+  std::fputs("error: The work is done, but MPI has stalled while shutting down.\n", stderr);
+  std::_Exit(1);
+}
+
+// MPI_Finalize has no time limit, and MPICH over TCP can stall in it, so a thread keeps the time.
 void finish(const Napi::CallbackInfo& info) {
   requireIdle(info.Env());
-  check(info.Env(), MPI_Finalize());
+  const double seconds = std::min(info[0].ToNumber().DoubleValue(), 1e6);
+  std::promise<void> finished;
+  std::thread watch(endUnlessFinished, finished.get_future(),
+                    std::chrono::duration<double>(seconds));
+  const int status = MPI_Finalize();
+  finished.set_value();
+  watch.join();
+  check(info.Env(), status);
 }
 
 // Ends every rank, this one included.

@@ -16,7 +16,7 @@ export interface Binding {
   beginGather(own: Uint8Array, lengths: Int32Array, all: Uint8Array): void;
   beginSum(words: BigUint64Array): void;
   poll(milliseconds: number): boolean;
-  finish(): void;
+  finish(timeoutSeconds: number): void;
   abort(exitCode: number): void;
 }
 

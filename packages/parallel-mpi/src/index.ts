@@ -38,9 +38,9 @@ export async function withMpi<Result>(
   const communicator = callMpi(() => new MpiCommunicator(binding, timeout));
   try {
     const result = await work(communicator);
-    // Finishing waits for all ranks without a time limit, so they first meet under one.
+    // They meet first, so that a rank which has stalled is reported as that.
     await runSteps(communicator.allReduce(new BigUint64Array(1)));
-    callMpi(() => binding.finish());
+    callMpi(() => binding.finish(timeout));
     return result;
   } catch (error) {
     const cause = describeFailure(error).replace(/[^\P{Cc}\n]/gu, '\uFFFD');

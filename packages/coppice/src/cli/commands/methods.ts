@@ -1,4 +1,5 @@
 import type { MethodInfo, OptionSpec } from '@coppice/core';
+import { searchRanges } from '@coppice/selection';
 import type { MethodsFlags } from '../flags.js';
 import { print } from '../output.js';
 import { findMethod, loadToolkit } from '../plugins.js';
@@ -8,15 +9,13 @@ function optionAsData({ type, description, default: value, wanted, range, choice
   return { type, description, default: value ?? null, wanted, ...range, choices };
 }
 
-function methodAsData({
-  name,
-  packageName,
-  description,
-  tasks,
-  capabilities,
-  options,
-}: MethodInfo) {
-  const entries = Object.entries(options).map(([key, spec]) => [key, optionAsData(spec)]);
+function methodAsData(info: MethodInfo) {
+  const { name, packageName, description, tasks, capabilities, options } = info;
+  const ranges = searchRanges(info);
+  const entries = Object.entries(options).map(([key, spec]) => [
+    key,
+    { ...optionAsData(spec), tuned: ranges[key] },
+  ]);
   const described = Object.fromEntries(entries);
   return { name, package: packageName, description, tasks, capabilities, options: described };
 }
