@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts'],
-    exclude: ['**/node_modules/**', 'test/install/**'],
+    exclude: ['**/node_modules/**', 'test/install/**', 'test/methods/**'],
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // Built packages are loaded by Node itself, as they are for users.

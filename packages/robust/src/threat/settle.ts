@@ -41,9 +41,9 @@ export function hasLimits({ epsilon, threat }: ThreatOptions): boolean {
 }
 
 function usualThreat(columns: readonly ColumnSchema[], spreads: readonly Spread[]) {
-  const entries = columns.flatMap(({ name, type }, feature) => {
+  const entries = columns.flatMap(({ name, type, calendar }, feature) => {
     const radius = Number((USUAL_SHARE * spreads[feature].middleSpan).toPrecision(2));
-    return type === 'number' && radius > 0 ? [[name, radius] as const] : [];
+    return type === 'number' && !calendar && radius > 0 ? [[name, radius] as const] : [];
   });
   return { relative: false, threat: Object.fromEntries(entries) };
 }
