@@ -1,5 +1,7 @@
 export { cholesky, solveRidge, solveUpper, solveUpperTransposed } from './cholesky.js';
 export { type Eigensystem, symmetricEigen } from './eigen.js';
+export { FeatureCoding, readFeatureCoding } from './feature-coding.js';
+export { fitFeatureCoding, SCALING_OPTION } from './fit-feature-coding.js';
 export { fitGroupSvm, type GroupSvm, type GroupSvmProblem } from './group-svm.js';
 export {
   type Clustering,

@@ -91,8 +91,51 @@ function addStretch(
   }
 }
 
+/** `addStretch` from the weights of four stored values at once, in their order. */
+function gatherFour(table: RowTable, entry: number, weights: Float64Array, products: Float64Array) {
+  const { columnIndices, values } = table;
+  const width = products.length;
+  const firstAt = (columnIndices[entry] * width) | 0;
+  const secondAt = (columnIndices[entry + 1] * width) | 0;
+  const thirdAt = (columnIndices[entry + 2] * width) | 0;
+  const fourthAt = (columnIndices[entry + 3] * width) | 0;
+  const first = values[entry];
+  const second = values[entry + 1];
+  const third = values[entry + 2];
+  const fourth = values[entry + 3];
+  for (let slot = 0; slot < width; slot++) {
+    products[slot] =
+      products[slot] +
+      first * weights[firstAt + slot] +
+      second * weights[secondAt + slot] +
+      third * weights[thirdAt + slot] +
+      fourth * weights[fourthAt + slot];
+  }
+}
+
+/** `addStretch` to the gradients of four stored values at once. */
+function scatterFour(table: RowTable, entry: number, slopes: Float64Array, gradient: Float64Array) {
+  const { columnIndices, values } = table;
+  const width = slopes.length;
+  const firstAt = (columnIndices[entry] * width) | 0;
+  const secondAt = (columnIndices[entry + 1] * width) | 0;
+  const thirdAt = (columnIndices[entry + 2] * width) | 0;
+  const fourthAt = (columnIndices[entry + 3] * width) | 0;
+  const first = values[entry];
+  const second = values[entry + 1];
+  const third = values[entry + 2];
+  const fourth = values[entry + 3];
+  for (let slot = 0; slot < width; slot++) {
+    const slope = slopes[slot];
+    gradient[firstAt + slot] += first * slope;
+    gradient[secondAt + slot] += second * slope;
+    gradient[thirdAt + slot] += third * slope;
+    gradient[fourthAt + slot] += fourth * slope;
+  }
+}
+
 /** A `RowPass` that costs only the stored values. */
-function sparseRowPass(table: RowTable, width: number): RowPass {
+export function sparseRowPass(table: RowTable, width: number): RowPass {
   const { rowStarts, columnIndices, values } = table;
   const products = new Float64Array(width);
   return (weights, gradient, toSlopes) => {
@@ -100,11 +143,15 @@ function sparseRowPass(table: RowTable, width: number): RowPass {
       for (let row = from; row < to; row++) {
         const end = rowStarts[row + 1];
         products.fill(0);
-        for (let entry = rowStarts[row]; entry < end; entry++) {
+        let entry = rowStarts[row];
+        for (; entry + 4 <= end; entry += 4) gatherFour(table, entry, weights, products);
+        for (; entry < end; entry++) {
           addStretch(products, 0, weights, columnIndices[entry] * width, values[entry], width);
         }
         toSlopes(products, row, row + 1);
-        for (let entry = rowStarts[row]; entry < end; entry++) {
+        entry = rowStarts[row];
+        for (; entry + 4 <= end; entry += 4) scatterFour(table, entry, products, gradient);
+        for (; entry < end; entry++) {
           addStretch(gradient, columnIndices[entry] * width, products, 0, values[entry], width);
         }
       }

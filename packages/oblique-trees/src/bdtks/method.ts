@@ -12,9 +12,8 @@ import {
   type Steps,
   type Training,
 } from '@coppice/core';
-import { sumOf } from '@coppice/linalg';
-import type { FeatureCoding } from '../features/coding.js';
-import { fitCoding, SCALING_OPTION } from '../features/fit-coding.js';
+import type { FeatureCoding } from '@coppice/linalg';
+import { fitFeatureCoding, SCALING_OPTION, sumOf } from '@coppice/linalg';
 import { toPlane } from '../training/draft.js';
 import {
   CAPABILITIES,
@@ -179,7 +178,7 @@ export const bdtks = defineLearner({
     throw new CoppiceError('INVALID_OPTION', message);
   },
   *train(training, options) {
-    const { coding, scaling } = yield* fitCoding(training.data, options.scaling);
+    const { coding, scaling } = yield* fitFeatureCoding(training.data, options.scaling);
     const name = usesPurity(options) ? 'purity' : 'minorityLimit';
     const limit = options[name] ?? (yield* tuneLimit(training, coding, options));
     const examples = yield* prepareExamples(training, coding);

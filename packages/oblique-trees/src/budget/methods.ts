@@ -11,8 +11,7 @@ import {
   type Training,
   type Tuning,
 } from '@coppice/core';
-import { sumOf } from '@coppice/linalg';
-import { fitCoding, SCALING_OPTION } from '../features/fit-coding.js';
+import { fitFeatureCoding, SCALING_OPTION, sumOf } from '@coppice/linalg';
 import { CAPABILITIES, type Examples, prepareExamples } from '../training/examples.js';
 import { type GrownNode, PRIOR_ROWS_OPTION, toModel } from '../training/grow.js';
 import {
@@ -112,7 +111,7 @@ function* choose(
 
 function* trainTree(training: Training, options: NodeOptions, grow: Grower, onlyRises = false) {
   const { maxCuts, balance, bias, priorRows } = options;
-  const { coding, scaling } = yield* fitCoding(training.data, options.scaling, bias);
+  const { coding, scaling } = yield* fitFeatureCoding(training.data, options.scaling, bias);
   const examples = yield* prepareExamples(training, coding);
   const choices = yield* choose(training, examples, options, grow, onlyRises);
   const settings = { ...choices, maxCuts, balance, scaling };

@@ -6,9 +6,8 @@ import {
   type Steps,
   type Training,
 } from '@coppice/core';
-import { sumOf } from '@coppice/linalg';
+import { fitFeatureCoding, sumOf } from '@coppice/linalg';
 import { Workspace } from '@coppice/linalg/native';
-import { fitCoding } from '../features/fit-coding.js';
 import {
   CAPABILITIES,
   type Examples,
@@ -189,7 +188,7 @@ export const softmaxTree = defineLearner({
   },
   *train(training, given) {
     const { seed, validation, report } = training;
-    const { coding, scaling } = yield* fitCoding(training.data, given.scaling);
+    const { coding, scaling } = yield* fitFeatureCoding(training.data, given.scaling);
     const examples = yield* prepareExamples(training, coding);
     const workspace = Workspace.open(training.compute);
     try {

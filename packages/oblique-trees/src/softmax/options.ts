@@ -5,7 +5,7 @@ import {
   numberOption,
   type OptionValues,
 } from '@coppice/core';
-import { SCALING_OPTION } from '../features/fit-coding.js';
+import { SCALING_OPTION } from '@coppice/linalg';
 import { SMOOTHING_RANGE } from './model.js';
 
 export const MOST_DEPTH = 12;

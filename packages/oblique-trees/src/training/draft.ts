@@ -1,8 +1,8 @@
 // A tree while it is being trained: linked nodes, which `flatten` turns into the flat form.
 
 import { rowsWhere, type Steps } from '@coppice/core';
+import type { FeatureCoding } from '@coppice/linalg';
 import { type LinearFunction, type RowTable, RowTableBuilder } from '@coppice/linalg';
-import type { FeatureCoding } from '../features/coding.js';
 import type { Routing } from '../tree/model.js';
 
 /** A hyperplane. Its non-zero weights are the one row of a table. */

@@ -6,8 +6,8 @@ import {
   type Steps,
   type Targets,
 } from '@coppice/core';
+import type { FeatureCoding } from '@coppice/linalg';
 import { addRow, RowPicker, type RowTable, RowTableBuilder } from '@coppice/linalg';
-import type { FeatureCoding } from '../features/coding.js';
 
 export const CAPABILITIES = { missingValues: true, categories: true, weights: true, sparse: true };
 

@@ -6,8 +6,12 @@ import {
   type PredictInput,
   type PredictOptions,
 } from '@coppice/core';
-import { type RowTable, RowTableBuilder } from '@coppice/linalg';
-import { type FeatureCoding, readCoding } from '../features/coding.js';
+import {
+  type FeatureCoding,
+  type RowTable,
+  RowTableBuilder,
+  readFeatureCoding,
+} from '@coppice/linalg';
 import {
   findLeaf,
   type HyperplaneTree,
@@ -163,6 +167,6 @@ export function readRouting(header: ModelHeader, body: DataReader): Routing {
   if (link !== 'identity' || outputCount !== wanted || task === 'ordinal') {
     body.fail('must give a probability for each class or label');
   }
-  const coding = readCoding(body.field('coding'), schema);
+  const coding = readFeatureCoding(body.field('coding'), schema);
   return { coding, tree: readTree(body.field('tree'), coding.columnCount) };
 }

@@ -1,6 +1,7 @@
 import type { DataReader, Matrix, SavedData, Schema, Steps } from '@coppice/core';
 import { inBlocks, rowsWhere, valuesPerRow } from '@coppice/core';
-import { lowerBound, type RowTable, RowTableBuilder } from '@coppice/linalg';
+import { RowTableBuilder } from './row-building.js';
+import { lowerBound, type RowTable } from './row-table.js';
 
 /** In `levels`: the column holds the feature's value, or whether that is missing. */
 export const VALUE = -1;
@@ -8,7 +9,7 @@ export const MISSING = -2;
 /** Outputs are held below this, so that sums of their squares stay finite. */
 const LARGEST_OUTPUT = 1e50;
 
-/** The columns that hyperplanes see, in the order of their features: (x − offset) / scale. */
+/** The columns that linear functions see, in the order of their features: (x − offset) / scale. */
 export type CodedColumns = {
   readonly features: Uint32Array;
   /** The category that a column is 1 for, or `VALUE` or `MISSING`. */
@@ -124,7 +125,7 @@ export class FeatureCoding {
 }
 
 /** Reads and checks a saved coding. */
-export function readCoding(reader: DataReader, schema: Schema): FeatureCoding {
+export function readFeatureCoding(reader: DataReader, schema: Schema): FeatureCoding {
   const features = reader.field('features').array(Uint32Array);
   const levels = reader.field('levels').array(Int32Array, features.length);
   const [fills, mins, maxes, offsets, scales] = ['fills', 'mins', 'maxes', 'offsets', 'scales'].map(

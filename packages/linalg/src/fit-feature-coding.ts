@@ -10,10 +10,11 @@ import {
   sparseMatrix,
   valuesPerRow,
 } from '@coppice/core';
-import { lowerBound, RowTableBuilder } from '@coppice/linalg';
-import { weightedQuantile } from '@coppice/losses';
-import { type CodedColumns, FeatureCoding, MISSING, VALUE } from './coding.js';
+import { type CodedColumns, FeatureCoding, MISSING, VALUE } from './feature-coding.js';
+import { RowTableBuilder } from './row-building.js';
+import { lowerBound } from './row-table.js';
 
+/** The option of a method that hands its `scaling` to `fitFeatureCoding`. */
 export const SCALING_OPTION = choiceOption(
   'How numeric columns are brought to a spread of 1: each by itself, all by one common factor, or ' +
     'not at all. "auto" takes a common factor where their ranges are alike or nearly all cells are 0.',
@@ -137,7 +138,8 @@ function* hasAlikeRanges({ mins, maxes }: CodedColumns, numeric: Uint32Array): S
     widest = Math.max(widest, ranges[at]);
   }
   yield;
-  return widest / ALIKE_RANGES <= weightedQuantile(ranges, undefined, 0.25);
+  const narrow = rowsWhere(ranges.length, (at) => ranges[at] < widest / ALIKE_RANGES);
+  return narrow.length < ranges.length / 4;
 }
 
 /** Replaces the spreads in `scales` by what the option asks for, and says which way that was. */
@@ -167,7 +169,7 @@ function* applyScaling(
 }
 
 /** Learns a coding in memory that follows the non-zero cells. `centres` allows offsets. */
-export function* fitCoding(
+export function* fitFeatureCoding(
   data: Dataset,
   asked: Scaling,
   centres = true,
