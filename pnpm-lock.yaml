@@ -421,15 +421,19 @@ importers:
 
   packages/log-linear:
     dependencies:
+      '@coppice/boosting':
+        specifier: workspace:*
+        version: link:../boosting
       '@coppice/core':
         specifier: workspace:*
         version: link:../core
       '@coppice/linalg':
         specifier: workspace:*
         version: link:../linalg
-      '@coppice/losses':
+    devDependencies:
+      '@coppice/serialization':
         specifier: workspace:*
-        version: link:../losses
+        version: link:../serialization
 
   packages/losses:
     dependencies:

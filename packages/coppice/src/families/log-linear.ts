@@ -1,6 +1,7 @@
+import { chainCrfCodec, logLinear, logLinearCodec } from '@coppice/log-linear';
 import type { Family } from './family.js';
 
 export const logLinearFamily: Family = {
-  methods: [],
-  codecs: () => [],
+  methods: [logLinear],
+  codecs: () => [logLinearCodec(), chainCrfCodec()],
 };
