@@ -1,5 +1,5 @@
 // The figures of lomtree, partition-tree, memory-tree and online-kmeans, on one thread:
-// node --expose-gc benchmarks/online-trees.mjs [classes|corners|memories|clusters|speed|search|drift]...
+// node --expose-gc benchmarks/online-trees.mjs [classes|tuned|corners|memories|clusters|speed|search|drift]...
 import { dataset, matrix } from '@coppice/core';
 import { evaluate } from '@coppice/losses';
 import {
@@ -56,9 +56,23 @@ async function classes() {
   }
 }
 
+/** The paper's protocol on a coarse grid: a tenth of the training rows choose, and the passes too. */
+async function tuned() {
+  const { train: all, test } = await SETS.isolet();
+  const { train, test: validation } = splitRows(all, 1, 0.1);
+  const grid = [0.03, 0.1, 0.3].flatMap((learningRate) =>
+    [0, 4].map((minSplitErrors) => ({ learningRate, minSplitErrors })),
+  );
+  const models = grid.map((options) => lomtree(options).fitSync(train, { validation }));
+  const errors = models.map((model) => errorOf(model, validation));
+  const best = errors.indexOf(Math.min(...errors));
+  printHead(['Set', 'Chosen', 'Test error %']);
+  printRow(['isolet', JSON.stringify(grid[best]), percent(errorOf(models[best], test))]);
+}
+
 /** Table 4.1 of the thesis, which gives neither the spread nor the rows. */
 function corners() {
-  printHead(['Classes', 'Thesis', 'partition-tree', 'lomtree']);
+  printHead(['Classes', 'Thesis', 'partition-tree', 'with absolute loss', 'lomtree']);
   for (const [width, paper] of [
     [6, '1.6 (depth 7)'],
     [7, '0.8 (depth 9)'],
@@ -73,7 +87,8 @@ function corners() {
       return dataset(matrix(Float32Array.from(cells), target.length, width), { target });
     };
     const split = { train: draw(100), test: draw(10) };
-    printRow([2 ** width, paper, errorCell(partitionTree(), split), errorCell(lomtree(), split)]);
+    const learners = [partitionTree(), partitionTree({ loss: 'absolute' }), lomtree()];
+    printRow([2 ** width, paper, ...learners.map((learner) => errorCell(learner, split))]);
   }
 }
 
@@ -197,16 +212,17 @@ function speed() {
     'Test error %',
     'Times one-against-all',
   ]);
-  for (const classCount of [10, 100, 1000, 10000]) {
+  // The last has the paper's smallest tree, of one node fewer than there are classes.
+  for (const [classCount, maxNodes] of [[10], [100], [1000], [10000], [1000, 999]]) {
     const { train, test } = manyClasses({ classCount, rowCount });
     const { result, seconds } = cpuTimed(() =>
-      lomtree({ passes: 1, recount: false }).fitSync(train),
+      lomtree({ passes: 1, recount: false, maxNodes }).fitSync(train),
     );
     const rate = rowCount / seconds;
     const gain = classCount === 1000 ? rate / oneAgainstAllRate(train, classCount) : Number.NaN;
     const { meanDepth } = result.diagnose(test);
     printRow([
-      classCount,
+      maxNodes ? `${classCount}, with ${maxNodes} nodes` : classCount,
       short(1e6 / rate),
       short(rate),
       short(meanDepth),
@@ -325,13 +341,13 @@ function drift() {
   for (const learner of [
     lomtree({ memoryMb }),
     partitionTree({ memoryMb }),
-    memoryTree({ memoryMb, reroutes: 1, searchedLeaves: 1 }),
+    memoryTree({ memoryMb, reroutes: 0, searchedLeaves: 1, splitStart: false, leafFactor: 2 }),
     onlineKMeans({ memoryMb, refitEvery: 2000, weighting: 'fixed-share' }),
   ]) {
     printRow(driftRow(learner, 2000000));
   }
 }
 
-const PARTS = { classes, corners, memories, clusters, speed, search, drift };
+const PARTS = { classes, tuned, corners, memories, clusters, speed, search, drift };
 const asked = process.argv.slice(2);
 for (const name of asked.length > 0 ? asked : Object.keys(PARTS)) await PARTS[name]();

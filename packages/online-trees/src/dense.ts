@@ -33,3 +33,19 @@ export function denseSquaredDistance(
   if (at < count) even += (first[at] - second[at]) * (first[at] - second[at]);
   return even + odd;
 }
+
+export function addDense(
+  target: Float32Array,
+  source: Float32Array,
+  factor: number,
+  count: number,
+) {
+  let at = 0;
+  for (; at < count - 3; at += 4) {
+    target[at] += factor * source[at];
+    target[at + 1] += factor * source[at + 1];
+    target[at + 2] += factor * source[at + 2];
+    target[at + 3] += factor * source[at + 3];
+  }
+  for (; at < count; at++) target[at] += factor * source[at];
+}

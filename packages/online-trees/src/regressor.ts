@@ -11,7 +11,7 @@ import {
   valueOption,
 } from '@coppice/core';
 import { Budget } from './budget.js';
-import { denseProduct } from './dense.js';
+import { addDense, denseProduct } from './dense.js';
 import type { FeatureVector } from './vector.js';
 
 /** A function that is learned a row at a time. */
@@ -55,6 +55,11 @@ export function regressorOptions(defaults: LinearSettings) {
 /** A weight and its sum of squares, as two floats. */
 const BYTES_PER_FEATURE = 8;
 const GROWTH = 1.25;
+/**
+ * Rows that store every one of at least this many features give them all one step size. Their sums
+ * of squares would be nearly equal after scaling, and a root for each is most of a step's time.
+ */
+const EVEN_STEP_WIDTH = 32;
 /** Added to each sum of squares, so that a feature's first small value gets no huge step. */
 const DAMPING = 1;
 
@@ -66,7 +71,7 @@ export function linearBytes(width: number): number {
 /** What the linear regressors of one model share. */
 class LinearFamily {
   /** The direction of the step under way. */
-  direction = new Float64Array(0);
+  direction = new Float64Array(2);
 
   constructor(
     readonly settings: LinearSettings,
@@ -103,14 +108,16 @@ class LinearRegressor implements OnlineRegressor {
     const residual = target - score;
     if (residual === 0 || (loss === 'hinge' && residual * target <= 0)) return score;
     this.widen(features.width);
-    const reach = this.aim(features, weight);
+    const isEven = features.isFull && features.count >= EVEN_STEP_WIDTH;
+    const reach = isEven ? this.aimEvenly(features, weight) : this.aim(features, weight);
     // Dividing by the norm lets one learning rate serve narrow and wide rows.
     const rate = (learningRate * weight) / Math.sqrt(1 + features.squaredNorm);
     const step =
       loss === 'squared'
         ? (residual * rate) / (1 + rate * reach)
         : Math.sign(residual) * Math.min(rate, Math.abs(residual) / reach);
-    this.move(features, step);
+    if (isEven) this.moveEvenly(features, step);
+    else this.move(features, step);
     return score + step * reach;
   }
 
@@ -157,6 +164,25 @@ class LinearRegressor implements OnlineRegressor {
       reach += part * value;
     }
     return reach;
+  }
+
+  /** `aim` with the row's mean square for each feature's. The direction is two step sizes. */
+  private aimEvenly({ count, squaredNorm }: FeatureVector, weight: number): number {
+    const { cells } = this;
+    const { direction } = this.family;
+    const last = cells.length - 1;
+    cells[last] += weight;
+    direction[0] = 1 / Math.sqrt(cells[last] + DAMPING);
+    direction[1] = 1 / Math.sqrt((cells[last] * squaredNorm) / count + DAMPING);
+    return direction[0] + direction[1] * squaredNorm;
+  }
+
+  private moveEvenly({ values, count }: FeatureVector, step: number): void {
+    const { cells } = this;
+    const { direction } = this.family;
+    const width = (cells.length >> 1) - 1;
+    cells[width] += step * direction[0];
+    addDense(cells, values, step * direction[1], Math.min(count, width));
   }
 
   private move({ indices, count }: FeatureVector, step: number): void {

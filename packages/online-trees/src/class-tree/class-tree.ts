@@ -78,8 +78,7 @@ export class ClassNode {
   constructor(public fallback = 0) {}
 
   get label(): number {
-    const { labels, heaviest } = this.votes;
-    return labels.length > 0 ? labels[heaviest] : this.fallback;
+    return this.votes.size > 0 ? this.votes.heaviest : this.fallback;
   }
 }
 
@@ -159,8 +158,8 @@ export abstract class ClassTree implements VotingEngine {
       shares.set(label, (shares.get(label) ?? 0) + amount);
       total += amount;
     };
-    const addAll = ({ labels, weights }: Tally, factor: number) => {
-      for (let at = 0; at < labels.length; at++) add(labels[at], factor * weights[at]);
+    const addAll = (tally: Tally, factor: number) => {
+      for (const { label, weight } of tally.entries()) add(label, factor * weight);
     };
     addAll(leaf.votes, 1);
     let strength = this.settings.smoothing;
@@ -198,10 +197,10 @@ export abstract class ClassTree implements VotingEngine {
 
   /** The position of a class in one of this tree's tallies. */
   protected entryOf(tally: Tally, label: number): number {
-    const position = tally.find(label);
-    if (position !== undefined) return position;
-    this.#entryCount++;
-    return tally.open(label);
+    const { size } = tally;
+    const position = tally.place(label);
+    this.#entryCount += tally.size - size;
+    return position;
   }
 
   protected addVote(leaf: ClassNode, label: number, weight: number): void {
@@ -227,19 +226,19 @@ export abstract class ClassTree implements VotingEngine {
   protected release(leaf: ClassNode, parent: ClassNode): void {
     for (const { regressor, margins, votes } of [leaf, parent]) {
       this.budget.used -= BYTES_PER_NODE + (regressor?.bytes ?? 0);
-      this.#entryCount -= margins.labels.length + votes.labels.length;
+      this.#entryCount -= margins.size + votes.size;
     }
     this.splitCount--;
   }
 
   #clearVotes(node: ClassNode): void {
     node.fallback = node.label;
-    this.#entryCount -= node.votes.labels.length;
+    this.#entryCount -= node.votes.size;
     node.votes = new Tally();
   }
 
   #countEntries(nodes: readonly ClassNode[]): void {
-    const sizes = nodes.map(({ margins, votes }) => margins.labels.length + votes.labels.length);
+    const sizes = nodes.map(({ margins, votes }) => margins.size + votes.size);
     this.#entryCount = sizes.reduce((sum, size) => sum + size);
   }
 

@@ -97,13 +97,13 @@ export class LomTree extends ClassTree {
   /** Splits a leaf if it is due, with new nodes or recycled ones, and says whether it did. */
   #grow(leaf: ClassNode, features: FeatureVector): boolean {
     const { maxNodes, nodesPerClass, swapResistance, minSplitErrors } = this.options;
-    const { labels, weights, heaviest, totalWeight } = leaf.votes;
-    if (labels.length < 2 || totalWeight - weights[heaviest] <= minSplitErrors) return false;
+    const { size, heaviestWeight, totalWeight } = leaf.votes;
+    if (size < 2 || totalWeight - heaviestWeight <= minSplitErrors) return false;
     const limit = maxNodes ?? Math.floor(nodesPerClass * this.labelCount) - 1;
     let recycled: OnlineRegressor | undefined;
     if (this.splitCount >= limit || !this.hasRoom(features, 1)) {
       // Equation 2. It never holds for the smallest leaf itself.
-      if (leaf.size - weights[heaviest] <= swapResistance * (this.root.size + 1)) return false;
+      if (leaf.size - heaviestWeight <= swapResistance * (this.root.size + 1)) return false;
       recycled = this.#recycleSmallest();
     }
     this.budget.used += recycled?.bytes ?? 0;

@@ -1,69 +1,122 @@
 import type { DataReader, SavedData } from '@coppice/core';
 import { readPositions } from '../saved.js';
 
-/** About what a class takes in a tally: a map entry and three list items, with room to grow. */
-export const BYTES_PER_ENTRY = 80;
+/** The most that a class takes in a tally: three numbers, in a table that is at least 3/8 full. */
+export const BYTES_PER_ENTRY = 64;
 
-/** The weight of each class that a node has seen, and the sum of its scores. */
+const EMPTY = -1;
+/** A slot is a label, its weight and its sum, side by side so that a row touches one cache line. */
+const SLOT = 3;
+const NO_SLOTS: number[] = [];
+
+/** One class in a tally. */
+export interface TallyEntry {
+  readonly label: number;
+  readonly weight: number;
+  readonly sum: number;
+}
+
+/** The weight of each class that a node has seen, and the sum of its scores: a hash table. */
 export class Tally {
-  readonly labels: number[] = [];
-  readonly weights: number[] = [];
-  readonly sums: number[] = [];
+  size = 0;
   totalWeight = 0;
   totalSum = 0;
-  /** The position of the heaviest class: of equals, the first to have come that far. */
-  heaviest = 0;
-  readonly #positions = new Map<number, number>();
+  /** The heaviest class: of equals, the first to have come that far. */
+  heaviest = EMPTY;
+  heaviestWeight = 0;
+  private slots = NO_SLOTS;
+  /** One less than the number of slots, which is a power of two. */
+  private mask = -1;
 
-  /** The position of a class, or undefined if it has not been seen. */
-  find(label: number): number | undefined {
-    return this.#positions.get(label);
-  }
-
-  /** The position of a class that is new. */
-  open(label: number): number {
-    this.#positions.set(label, this.labels.length);
-    this.weights.push(0);
-    this.sums.push(0);
-    return this.labels.push(label) - 1;
+  /** The position of a class, which is added if it is new. It holds until the next is added. */
+  place(label: number): number {
+    const found = this.size > 0 ? this.probe(label) : EMPTY;
+    if (found !== EMPTY && this.slots[found] === label) return found;
+    if (4 * ++this.size > 3 * (this.mask + 1)) this.enlarge();
+    const position = this.probe(label);
+    this.slots[position] = label;
+    return position;
   }
 
   add(position: number, weight: number, score: number): void {
-    this.weights[position] += weight;
-    this.sums[position] += weight * score;
+    const { slots } = this;
+    slots[position + 1] += weight;
+    slots[position + 2] += weight * score;
     this.totalWeight += weight;
     this.totalSum += weight * score;
-    if (this.weights[position] > this.weights[this.heaviest]) this.heaviest = position;
+    if (slots[position + 1] <= this.heaviestWeight) return;
+    this.heaviest = slots[position];
+    this.heaviestWeight = slots[position + 1];
+  }
+
+  /** Sets a new class to the very numbers that it had. The totals are the caller's to set. */
+  restore({ label, weight, sum }: TallyEntry): void {
+    const position = this.place(label);
+    this.slots[position + 1] = weight;
+    this.slots[position + 2] = sum;
   }
 
   /** The class's mean score less the mean of all, where a mean of nothing is 0. */
   lead(position: number): number {
-    return (
-      this.sums[position] / (this.weights[position] || 1) - this.totalSum / (this.totalWeight || 1)
-    );
+    const own = this.slots[position + 2] / (this.slots[position + 1] || 1);
+    return own - this.totalSum / (this.totalWeight || 1);
+  }
+
+  /** In the order of their labels, since that of the slots depends on their history. */
+  entries(): TallyEntry[] {
+    const { slots } = this;
+    const entries: TallyEntry[] = [];
+    for (let at = 0; at < slots.length; at += SLOT) {
+      if (slots[at] === EMPTY) continue;
+      entries.push({ label: slots[at], weight: slots[at + 1], sum: slots[at + 2] });
+    }
+    return entries.sort((first, second) => first.label - second.label);
   }
 
   /** The heavier half of the classes. A lone class stays. */
   halved(): Tally {
-    const { labels, weights, sums } = this;
-    const order = [...labels.keys()].sort((first, second) => weights[second] - weights[first]);
+    if (this.size < 2) return this;
+    const entries = this.entries().sort((first, second) => second.weight - first.weight);
     const kept = new Tally();
-    for (const at of order.slice(0, Math.ceil(order.length / 2))) {
-      kept.add(kept.open(labels[at]), weights[at], sums[at] / weights[at]);
+    for (const { label, weight, sum } of entries.slice(0, Math.ceil(this.size / 2))) {
+      kept.add(kept.place(label), weight, sum / weight);
     }
     return kept;
+  }
+
+  /** The slot that has a label, or else the empty one where it would go. */
+  private probe(label: number): number {
+    const { slots, mask } = this;
+    let slot = (Math.imul(label, 0x9e3779b1) >>> 8) & mask;
+    while (slots[SLOT * slot] !== label && slots[SLOT * slot] !== EMPTY) slot = (slot + 1) & mask;
+    return SLOT * slot;
+  }
+
+  private enlarge(): void {
+    const old = this.slots;
+    this.mask = Math.max(2 * this.mask + 1, 3);
+    // Filled with a fraction first, so that the engine stores plain doubles from the start.
+    const slots = new Array<number>(SLOT * (this.mask + 1)).fill(0.5);
+    for (let at = 0; at < slots.length; at++) slots[at] = at % SLOT === 0 ? EMPTY : 0;
+    this.slots = slots;
+    for (let from = 0; from < old.length; from += SLOT) {
+      if (old[from] === EMPTY) continue;
+      const to = this.probe(old[from]);
+      for (let part = 0; part < SLOT; part++) slots[to + part] = old[from + part];
+    }
   }
 }
 
 /** Tallies as flat arrays. Totals are stored, since summing them anew would round differently. */
 export function saveTallies(tallies: readonly Tally[]): SavedData {
+  const entries = tallies.flatMap((tally) => tally.entries());
   return {
-    sizes: Int32Array.from(tallies, ({ labels }) => labels.length),
+    sizes: Int32Array.from(tallies, ({ size }) => size),
     heaviest: Int32Array.from(tallies, ({ heaviest }) => heaviest),
     totals: Float64Array.from(tallies.flatMap((tally) => [tally.totalWeight, tally.totalSum])),
-    labels: Int32Array.from(tallies.flatMap(({ labels }) => labels)),
-    weights: Float64Array.from(tallies.flatMap(({ weights }) => weights)),
-    sums: Float64Array.from(tallies.flatMap(({ sums }) => sums)),
+    labels: Int32Array.from(entries, ({ label }) => label),
+    weights: Float64Array.from(entries, ({ weight }) => weight),
+    sums: Float64Array.from(entries, ({ sum }) => sum),
   };
 }
 
@@ -78,18 +131,17 @@ export function readTallies(reader: DataReader, count: number, labelCount: numbe
   return Array.from(sizes, (size, index) => {
     const tally = new Tally();
     for (const end = entry + size; entry < end; entry++) {
-      const isNew = tally.find(labels[entry]) === undefined;
-      if (!isNew || !(weights[entry] > 0)) reader.fail(`has an impossible class in node ${index}`);
-      const position = tally.open(labels[entry]);
-      tally.weights[position] = weights[entry];
-      tally.sums[position] = sums[entry];
+      const [label, weight] = [labels[entry], weights[entry]];
+      if (!(weight > 0)) reader.fail(`has an impossible class in node ${index}`);
+      tally.restore({ label, weight, sum: sums[entry] });
+      if (label !== heaviest[index]) continue;
+      tally.heaviest = label;
+      tally.heaviestWeight = weight;
     }
-    tally.heaviest = heaviest[index];
     tally.totalWeight = totals[2 * index];
     tally.totalSum = totals[2 * index + 1];
-    if (size > 0 ? !(tally.weights[tally.heaviest] <= tally.totalWeight * 1.001) : tally.heaviest) {
-      reader.fail(`has impossible totals in node ${index}`);
-    }
+    const isSound = size === 0 || (tally.heaviest !== EMPTY && tally.totalWeight > 0);
+    if (tally.size !== size || !isSound) reader.fail(`has impossible totals in node ${index}`);
     return tally;
   });
 }

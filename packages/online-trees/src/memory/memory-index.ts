@@ -25,7 +25,7 @@ import { DistanceScorer, type MemoryScorer } from './scorer.js';
 import { startRouter } from './split-start.js';
 
 /** About what a memory takes besides its features, and a split besides its weights. */
-const BYTES_PER_MEMORY = 500;
+const BYTES_PER_MEMORY = 640;
 const BYTES_PER_SPLIT = 800;
 /** The splits for which room is kept when old memories are evicted. */
 const SPARE_SPLITS = 2;

@@ -9,6 +9,7 @@ import {
   type DataReader,
   type Dataset,
   describeValue,
+  type FloatArray,
   type Label,
   type Matrix,
   type SavedData,
@@ -128,6 +129,10 @@ export class FeatureSpace {
     const canSkipZeros = !keepsZeros && codes.every((features) => !features);
     const dense = new Float64Array(canSkipZeros ? 0 : columns.length);
 
+    // Most tables are plain numbers that all have their features, and their rows are just copied.
+    let isPlain = false;
+    let featureCount = -1;
+
     return (table, row, output) => {
       if (output.values.length < columns.length) {
         output.features = new Int32Array(columns.length);
@@ -137,6 +142,11 @@ export class FeatureSpace {
       const { values } = table;
       if (table.layout === 'dense') {
         const start = row * table.columnCount;
+        if (featureCount !== this.sources.length) {
+          featureCount = this.sources.length;
+          isPlain = canSkipZeros && !numbers.includes(NONE);
+        }
+        if (isPlain) return copyNonZero(values, start, numbers, output);
         for (let next = 0; next < order.length; next++) {
           put(order[next], values[start + order[next]], output);
         }
@@ -227,6 +237,17 @@ export class FeatureSpace {
     column.levels.set(String(label), { label, feature });
     return feature;
   }
+}
+
+function copyNonZero(cells: FloatArray, start: number, numbers: Int32Array, output: RawRow): void {
+  const { features, values } = output;
+  let end = 0;
+  for (let column = 0; column < numbers.length; column++) {
+    features[end] = numbers[column];
+    values[end] = cells[start + column];
+    if (values[end] !== 0) end++;
+  }
+  output.count = end;
 }
 
 function append(row: RawRow, feature: number, value: number): void {

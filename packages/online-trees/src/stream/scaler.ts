@@ -36,6 +36,7 @@ export class Scaler {
   readonly #places: number[] = [];
   /** The output of each centred feature when a row lacks it. */
   readonly #blanks: number[] = [];
+  #unitlessCount = 0;
 
   constructor(
     private readonly space: FeatureSpace,
@@ -66,8 +67,9 @@ export class Scaler {
   admit({ features, values, count }: RawRow): void {
     const units = this.#units;
     while (units.length < this.space.sources.length) this.#add(0, 0, false);
-    for (let entry = 0; entry < count; entry++) {
-      if (units[features[entry]] !== 0 || Number.isNaN(values[entry])) continue;
+    for (let entry = 0; entry < count && this.#unitlessCount > 0; entry++) {
+      if (units[features[entry]] !== 0 || !values[entry]) continue;
+      this.#unitlessCount--;
       units[features[entry]] = Number.isFinite(values[entry]) ? Math.abs(values[entry]) : 1;
     }
   }
@@ -124,6 +126,7 @@ export class Scaler {
   #add(centre: number, unit: number, isCentred: boolean): void {
     const feature = this.#units.push(unit) - 1;
     this.#centres.push(centre);
+    if (unit === 0) this.#unitlessCount++;
     this.#places.push(isCentred ? this.#centred.push(feature) - 1 : -1);
     if (isCentred) this.#blanks.push(this.space.positional ? this.#scale(feature, 0) : 0);
   }
@@ -132,7 +135,7 @@ export class Scaler {
   #scale(feature: number, value: number): number {
     const { standardize, valueLimit } = this.settings;
     const unit = this.#units[feature];
-    let units = 2 * ((value / 2 - this.#centres[feature] / 2) / unit);
+    let units = 2 * ((0.5 * value - 0.5 * this.#centres[feature]) / unit);
     if (!(Math.abs(units) <= valueLimit)) {
       if (unit === 0 || Number.isNaN(value)) return 0;
       units = Math.sign(units) * (Number.isFinite(value) ? valueLimit : INFINITY_UNITS);

@@ -142,7 +142,8 @@ export class Session<Fitted extends Model> implements OnlineSession<Fitted> {
   predict(input: PredictInput): Prediction[] {
     const stream = this.#ready();
     if (isEmptyList(input)) return [];
-    return stream.predictTable(toDataset(input, { types: this.#featureTypes() }));
+    const ignore = Array.isArray(input) ? this.#roles.ignore : undefined;
+    return stream.predictTable(toDataset(input, { types: this.#featureTypes(), ignore }));
   }
 
   snapshot(): Fitted {
