@@ -300,10 +300,6 @@ importers:
       linkedom:
         specifier: ^0.18.15
         version: 0.18.15
-    devDependencies:
-      '@coppice/serialization':
-        specifier: workspace:*
-        version: link:../serialization
 
   packages/io:
     dependencies:

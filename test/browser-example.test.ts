@@ -1,21 +1,15 @@
 import { once } from 'node:events';
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { gbdt, parseDataset, save } from 'coppice';
 import * as esbuild from 'esbuild';
-import { chromium } from 'playwright-core';
 import * as vite from 'vite';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
-import { ROOT, requireTool } from './support/needs.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { chromiumPages } from './support/chromium.js';
+import { ROOT } from './support/needs.js';
 import { linkedProject } from './support/project.js';
 import { shopRows, toCsv } from './support/tables.js';
-
-const executablePath =
-  process.env.CHROMIUM ??
-  process.env.PATH.split(delimiter)
-    .map((folder) => join(folder, 'chromium'))
-    .find(existsSync);
 
 const project = linkedProject();
 cpSync(join(ROOT, 'docs/examples/browser'), project, { recursive: true });
@@ -34,8 +28,7 @@ const bundlers = {
   },
 };
 
-let launched;
-afterAll(async () => (await launched)?.close());
+const newPage = chromiumPages();
 
 async function serve(folder) {
   const server = createServer((request, response) => {
@@ -50,12 +43,9 @@ async function serve(folder) {
 }
 
 async function openPage(context, bundler) {
-  requireTool(context, executablePath, 'chromium on PATH, or its path in CHROMIUM');
+  const page = await newPage(context);
   const folder = join(project, bundler);
   if (!existsSync(folder)) await bundlers[bundler](folder);
-  launched ??= chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-  const page = await (await launched).newPage({ viewport: { width: 900, height: 800 } });
-  onTestFinished(() => page.close());
   await page.goto(await serve(folder));
   return page;
 }

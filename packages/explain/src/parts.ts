@@ -129,6 +129,7 @@ export function innermostParts(outer: Model, weight = 1): Part[] {
 /** The trees of a model that is made of nothing else, be their leaves constant or linear. */
 export function ownTrees(model: Model): readonly Tree[] | undefined {
   if (isTreeEnsemble(model)) return model.trees;
+  if (model.kind === 'probit-tree') return fieldOf<Tree[]>(model, 'trees');
   return model.kind === 'linear-trees' ? fieldOf<Forest>(model, 'forest').trees : undefined;
 }
 

@@ -47,7 +47,7 @@ export interface DecisionPath {
   readonly treeCount: number;
   readonly steps: readonly DecisionStep[];
   readonly leaf: number;
-  /** By output, what the leaf adds to the raw score. Absent for a leaf that is a linear model. */
+  /** By output, the leaf's value on the raw scale. Absent for a leaf that is a linear model. */
   readonly values?: Record<string, number>;
 }
 
@@ -77,9 +77,8 @@ function knownStep(tree: Tree, split: number, column: ColumnSchema, cell: number
   }
   const threshold = tree.threshold[split];
   const limit = formatThreshold(column, threshold, cell);
-  const finding = Number.isFinite(threshold)
-    ? `is ${isLeft ? 'at most' : 'above'} ${limit}`
-    : 'is known';
+  const [below, above] = column.type === 'date' ? ['no later than', 'after'] : ['at most', 'above'];
+  const finding = Number.isFinite(threshold) ? `is ${isLeft ? below : above} ${limit}` : 'is known';
   return { ...step, relation: isLeft ? '<=' : '>', threshold, text: `${subject} ${finding}` };
 }
 

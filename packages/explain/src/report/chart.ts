@@ -40,12 +40,14 @@ export function drawChart(description: string, options: Plot.PlotOptions): Conte
   return svgMarkup(chart);
 }
 
-function formatTick(value: number): string {
-  const size = Math.abs(value);
-  const isRound = (unit: number) => size < 1000 * unit && Number.isInteger((100 * value) / unit);
-  if (size >= 1e6 && isRound(1e6)) return `${formatNumber(value / 1e6, 6)}M`;
-  if (size >= 1e4 && isRound(1e3)) return `${formatNumber(value / 1e3, 6)}k`;
-  return formatNumber(value, 8).replaceAll(',', '');
+function formatTick(value: number, _position: number, ticks: Iterable<number> = [value]): string {
+  const largest = Math.max(...Array.from(ticks, Math.abs));
+  const suits = (unit: number) =>
+    largest < 1000 * unit && [...ticks].every((tick) => Number.isInteger((10 * tick) / unit));
+  if (value === 0) return '0';
+  if (largest >= 1e6 && suits(1e6)) return `${formatNumber(value / 1e6, 4)}M`;
+  if (largest >= 1e4 && suits(1e3)) return `${formatNumber(value / 1e3, 4)}k`;
+  return formatNumber(value, 10).replaceAll(',', '');
 }
 
 /** A scale of numbers with a title. */
@@ -97,6 +99,11 @@ export function seriesLegend(names: readonly string[]): Content {
 
 export function seriesColour(position: number): string {
   return COLOURS.series[position % COLOURS.series.length];
+}
+
+/** Two forms of one chart, of which the page shows the one that suits the screen. */
+export function byScreen(wide: Content, narrow: Content): Markup {
+  return html`<div class="when-wide">${wide}</div><div class="when-narrow">${narrow}</div>`;
 }
 
 export function card(title: string, caption: Content, body: Content, kind = ''): Markup {

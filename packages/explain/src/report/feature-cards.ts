@@ -3,15 +3,26 @@
 import { columnValues, type Model } from '@coppice/core';
 import * as Plot from '@observablehq/plot';
 import { innermostParts, isAdditive } from '../parts.js';
-import { COLOURS, card, drawChart, legend, namedRows, numberScale } from './chart.js';
+import {
+  byScreen,
+  CHART_WIDTH,
+  COLOURS,
+  card,
+  drawChart,
+  legend,
+  namedRows,
+  numberScale,
+} from './chart.js';
 import { type Findings, RANKED_FEATURES } from './findings.js';
 import { formatCount, formatNumber, formatPercent, metricTitle, textWidth } from './format.js';
 import { type Content, html } from './markup.js';
 
-const MOST_SWARM_ROWS = 400;
-const SWARM_BINS = 60;
+const NARROW_SWARM = { width: CHART_WIDTH, rows: 200, bins: 60, radius: 1.8, ticks: 4 };
+const WIDE_SWARM = { width: 1080, rows: 500, bins: 220, radius: 2.2, ticks: 10 };
 const SWARM_ROW_HEIGHT = 30;
 const OTHER_DOTS = '#6f7a75';
+
+type SwarmSize = typeof WIDE_SWARM;
 
 function barChart(
   label: string,
@@ -83,16 +94,20 @@ function shades(cells: Float64Array): Float64Array {
   );
 }
 
-function swarmDots({ model, attribution, output }: Findings, features: readonly number[]) {
+function swarmDots(
+  { model, attribution, output }: Findings,
+  features: readonly number[],
+  size: SwarmSize,
+) {
   const { data, explanation } = attribution;
   const width = explanation.features.length + 1;
-  const length = Math.min(data.rowCount, MOST_SWARM_ROWS);
+  const length = Math.min(data.rowCount, size.rows);
   const rows = Array.from({ length }, (_, at) => Math.floor((at * data.rowCount) / length));
   const values = features.map((feature) =>
     rows.map((row) => explanation.values[(row * model.outputCount + output) * width + feature]),
   );
   const finite = values.flat().filter(Number.isFinite);
-  const binWidth = (Math.max(...finite) - Math.min(...finite)) / SWARM_BINS || 1;
+  const binWidth = (Math.max(...finite) - Math.min(...finite)) / size.bins || 1;
   return features.flatMap((feature, position) => {
     const cells = columnValues(data.features, feature);
     const isOrdered = !model.schema.features[feature].levels;
@@ -102,31 +117,25 @@ function swarmDots({ model, attribution, output }: Findings, features: readonly 
   });
 }
 
-function summaryCard(findings: Findings): Content {
-  const { model, attribution, output } = findings;
-  const { explanation, ranking } = attribution;
-  const features = ranking.slice(0, RANKED_FEATURES);
-  const dots = swarmDots(findings, features).filter(({ x }) => Number.isFinite(x));
+function swarmChart(findings: Findings, size: SwarmSize): Content {
+  const { explanation, outputRanking } = findings.attribution;
+  const features = outputRanking.slice(0, RANKED_FEATURES);
+  const names = features.map((feature) => explanation.features[feature]);
+  const dots = swarmDots(findings, features, size).filter(({ x }) => Number.isFinite(x));
   const plain = dots.filter(({ shade }) => Number.isNaN(shade));
-  const look = { x: 'x', y: 'y', r: 1.7, fillOpacity: 0.75 };
+  const shaded = dots.filter(({ shade }) => shade >= 0);
+  const look = { x: 'x', y: 'y', r: size.radius, fillOpacity: 0.75 };
+  const label = `change in ${rawUnit(findings.model)}`;
+  const range = [COLOURS.low, COLOURS.middle, COLOURS.high];
   const chart = drawChart('SHAP summary', {
-    ...namedRows(
-      features.map((feature) => explanation.features[feature]),
-      SWARM_ROW_HEIGHT,
-    ),
-    x: numberScale(`change in ${rawUnit(model)}`, { ticks: 4, nice: false, inset: 4 }),
-    color: {
-      type: 'linear',
-      domain: [0, 0.5, 1],
-      range: [COLOURS.low, COLOURS.middle, COLOURS.high],
-    },
+    ...namedRows(names, SWARM_ROW_HEIGHT),
+    width: size.width,
+    x: numberScale(label, { ticks: size.ticks, nice: false, inset: 4 }),
+    color: { type: 'linear', domain: [0, 0.5, 1], range },
     marks: [
       Plot.ruleX([0], { stroke: COLOURS.muted }),
       Plot.dot(plain, { ...look, fill: OTHER_DOTS }),
-      Plot.dot(
-        dots.filter(({ shade }) => shade >= 0),
-        { ...look, fill: 'shade' },
-      ),
+      Plot.dot(shaded, { ...look, fill: 'shade' }),
     ],
   });
   const keys: [string, string][] = [
@@ -134,15 +143,18 @@ function summaryCard(findings: Findings): Content {
     ['high value', COLOURS.high],
   ];
   if (plain.length > 0) keys.push(['category or missing', OTHER_DOTS]);
+  return [chart, legend(keys)];
+}
+
+function summaryCard(findings: Findings): Content {
+  const { model, attribution, output } = findings;
+  if (attribution.outputRanking.length === 0) return undefined;
+  const { isExact, outputs } = attribution.explanation;
   const isNamed = model.outputCount > 1 || model.task === 'classification';
-  const subject = isNamed ? html` of <b>${explanation.outputs[output]}</b>` : '';
+  const subject = isNamed && html` of <b>${outputs[output]}</b>`;
   const caption = html`Each dot is a row: how far that feature moved its ${rawUnit(model)}${subject}.`;
-  return card(
-    `SHAP summary${explanation.isExact ? '' : ' (estimate)'}`,
-    caption,
-    [chart, legend(keys)],
-    'tall',
-  );
+  const charts = byScreen(swarmChart(findings, WIDE_SWARM), swarmChart(findings, NARROW_SWARM));
+  return card(`SHAP summary${isExact ? '' : ' (estimate)'}`, caption, charts, 'wide');
 }
 
 function magnitudeCard({ model, attribution }: Findings): Content {

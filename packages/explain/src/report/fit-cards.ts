@@ -13,8 +13,9 @@ import {
   seriesLegend,
 } from './chart.js';
 import { classCards } from './class-cards.js';
-import type { Findings, LearningCurve } from './findings.js';
+import type { Findings } from './findings.js';
 import { formatCount, formatNumber, metricTitle, spaced } from './format.js';
+import type { LearningCurve } from './learning-curve.js';
 import type { Content } from './markup.js';
 
 const MOST_DOTS = 1000;
@@ -26,7 +27,7 @@ interface Pair {
   readonly predicted: number;
 }
 
-function curveCard({ metric, isRecorded, series }: LearningCurve, rounds = 0): Content {
+function curveCard({ metric, axis, isRecorded, series }: LearningCurve, rounds = 0): Content {
   const lines = series.map(({ points }, position) => {
     const stride = Math.ceil(points.length / MOST_CURVE_POINTS);
     const shown = points.filter(
@@ -39,13 +40,14 @@ function curveCard({ metric, isRecorded, series }: LearningCurve, rounds = 0): C
     ? Plot.ruleX([rounds], { stroke: COLOURS.muted, strokeDasharray: '4 3' })
     : null;
   const chart = drawChart('Learning curve', {
-    x: numberScale('round', { grid: false, nice: false, zero: true }),
+    x: numberScale(axis, { grid: false, nice: false, zero: true }),
     y: numberScale(metricTitle(metric)),
     marks: [cut, ...lines],
   });
   const names = series.map(({ name }) => spaced(name));
+  const kept = isCut ? ` The model keeps ${formatCount(rounds, 'round')}.` : '';
   const caption = isRecorded
-    ? `As recorded in training (${names.join(', ')}).${isCut ? ` The model keeps ${formatCount(rounds, 'round')}.` : ''}`
+    ? `As recorded in training (${names.join(', ')}).${kept}`
     : 'The model cut short, and measured on these rows.';
   return card('Learning curve', caption, [chart, seriesLegend(names)]);
 }
@@ -78,7 +80,9 @@ function residualCards(findings: Findings): Content {
   const ends = pairs.flatMap(({ actual, predicted }) => [actual, predicted]);
   const domain = [Math.min(...ends), Math.max(...ends)];
   if (pairs.length === 0) return undefined;
-  const xLabel = `predicted ${model.schema.targets.length > 0 ? outputNames(model, width)[column] : targets.names[target]}`;
+  // An imported model does not know the name of its target.
+  const names = model.schema.targets.length > 0 ? outputNames(model, width) : targets.names;
+  const xLabel = `predicted ${names[column]}`;
   const guide = { stroke: COLOURS.ink, strokeOpacity: 0.6, strokeDasharray: '4 3' };
   const against = drawChart('Actual against predicted values', {
     x: numberScale(xLabel, { domain }),

@@ -20,14 +20,12 @@ b { color: var(--ink); font-weight: 600; }
 .metrics dt { color: var(--soft); font-size: 13px; }
 .metrics dt::first-letter { text-transform: uppercase; }
 .metrics dd { margin: 0; font-size: 24px; font-weight: 600; font-variant-numeric: tabular-nums; }
-.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%), 1fr)); gap: 12px; margin-top: 12px; }
-.card { min-width: 0; margin: 0; padding: 14px 16px; break-inside: avoid; }
+.cards { display: flex; flex-wrap: wrap; gap: 12px; margin-top: 12px; }
+.card { flex: 1 1 320px; min-width: 0; margin: 0; padding: 14px 16px; break-inside: avoid; }
 .card p { font-size: 13px; }
-.wide { grid-column: 1 / -1; }
-.chart { display: block; width: 100%; max-width: 560px; height: auto; margin: 10px auto 0; overflow: visible; color: var(--soft); font-family: inherit; font-size: 11.5px; }
+.wide { flex-basis: 100%; }
+.chart { display: block; width: 100%; max-width: 430px; height: auto; margin: 10px auto 0; overflow: visible; color: var(--soft); font-family: inherit; font-size: 11.5px; }
 .chart text { white-space: pre; }
-.scroll { overflow-x: auto; }
-.scroll .chart { width: auto; max-width: none; margin-left: 0; font-size: 12px; }
 .legend { display: flex; flex-wrap: wrap; justify-content: center; gap: 2px 14px; margin: 8px 0 0; padding: 0; list-style: none; color: var(--soft); font-size: 12px; }
 .legend i { display: inline-block; width: 9px; height: 9px; margin-right: 5px; border-radius: 50%; }
 .settings { columns: 240px; column-gap: 32px; margin: 8px 0 0; font-size: 13px; }
@@ -35,8 +33,11 @@ b { color: var(--ink); font-weight: 600; }
 .settings dt { flex: none; max-width: 70%; color: var(--soft); }
 .settings dd { margin: 0; text-align: right; }
 .notes { margin: 8px 0 0; padding-left: 18px; color: var(--soft); font-size: 13px; }
-@media (min-width: 1024px) {
-  .double { grid-column: span 2; }
+.when-wide { display: none; }
+@media (min-width: 900px) {
+  .when-wide { display: block; }
+  .when-wide .chart { width: auto; max-width: 100%; }
+  .when-narrow { display: none; }
 }
 @media (max-width: 480px) {
   main { padding: 20px 12px; }
@@ -45,6 +46,5 @@ b { color: var(--ink); font-weight: 600; }
 }
 @media print {
   body { background: white; }
-  .scroll .chart { max-width: 100%; }
 }
 `);
