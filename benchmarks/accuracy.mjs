@@ -1,9 +1,9 @@
 // Test loss on real tables with no options set, beside LightGBM's and XGBoost's on the same rows.
-// Usage: node benchmarks/accuracy.mjs [SET]... [--like-lightgbm]
+// Usage: node benchmarks/accuracy.mjs [SET]... [--like-lightgbm | --auto SECONDS] [--threads N]
 import { parseArgs } from 'node:util';
 import { encodeTargets } from '@coppice/core';
-import { rmse } from '@coppice/losses';
-import { gbdt } from '@coppice/tree-learners';
+import { evaluate, rmse } from '@coppice/losses';
+import { auto, gbdt } from 'coppice';
 import { readSet, splitRows } from './support/data.mjs';
 import { median, printHead, printRow, short, timed } from './support/report.mjs';
 
@@ -46,9 +46,16 @@ function testLoss(model, test) {
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { 'like-lightgbm': { type: 'boolean' } },
+  options: {
+    'like-lightgbm': { type: 'boolean' },
+    auto: { type: 'string' },
+    threads: { type: 'string' },
+  },
 });
-const learner = gbdt(flags['like-lightgbm'] ? LIGHTGBM_DEFAULTS : {});
+const learner = flags.auto
+  ? auto({ budget: Number(flags.auto) })
+  : gbdt(flags['like-lightgbm'] ? LIGHTGBM_DEFAULTS : {});
+const threads = flags.threads && Number(flags.threads);
 const results = [];
 printHead([
   'Data',
@@ -58,11 +65,12 @@ printHead([
   'LightGBM tuned',
   'Ratio to tuned',
   'Seconds',
+  ...(flags.auto ? ['Trials', 'Coverage of 90% intervals'] : []),
 ]);
 for (const [name, target, lightgbm, xgboost, tuned] of PEER_LOSSES) {
   if (positionals.length > 0 && !positionals.includes(name)) continue;
   const { train, test } = splitRows(await readSet(`${name}.csv.gz`, { target }));
-  const { result: model, seconds } = await timed(() => learner.fit(train));
+  const { result: model, seconds } = await timed(() => learner.fit(train, { threads }));
   const loss = testLoss(model, test);
   results.push({ loss, lightgbm, xgboost, tuned, seconds });
   printRow([
@@ -73,6 +81,9 @@ for (const [name, target, lightgbm, xgboost, tuned] of PEER_LOSSES) {
     tuned,
     (loss / tuned).toFixed(3),
     seconds.toFixed(1),
+    ...(flags.auto
+      ? [model.settings.trials, evaluate(model, test).coverage90?.toFixed(3) ?? '']
+      : []),
   ]);
 }
 const medianRatio = (peer) =>
@@ -82,4 +93,5 @@ console.log(`\nBelow both peers' defaults on ${wins.length} of ${results.length}
 console.log(
   `Median ratio to LightGBM: ${medianRatio('lightgbm')}; to tuned LightGBM: ${medianRatio('tuned')}.`,
 );
+console.log(`Below tuned LightGBM on ${results.filter(({ loss, tuned }) => loss < tuned).length}.`);
 console.log(`Longest fit: ${Math.max(...results.map((result) => result.seconds)).toFixed(1)} s.`);

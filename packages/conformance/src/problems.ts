@@ -60,7 +60,7 @@ export const HIGH = 3;
 const QUERY_SIZE = 10;
 
 /** The options that give a table the targets of a task. A model's last output is for "high". */
-export function targetOptions(task: Task, isHigh: readonly boolean[]): DatasetOptions {
+function targetOptions(task: Task, isHigh: readonly boolean[]): DatasetOptions {
   const bits = isHigh.map(Number);
   switch (task) {
     case 'regression':

@@ -1,3 +1,4 @@
+export * from './arrays.js';
 export * from './contracts/abilities.js';
 export type * from './contracts/base-learner.js';
 export * from './contracts/fit-cache.js';
@@ -9,7 +10,13 @@ export * from './contracts/model.js';
 export * from './contracts/online.js';
 export { checkFitOptions, chooseTask } from './contracts/prepare.js';
 export type * from './contracts/sampler.js';
-export { DataReader, isModel, type SavedArray, type SavedData } from './contracts/saved-data.js';
+export {
+  DataReader,
+  isModel,
+  readFinite,
+  type SavedArray,
+  type SavedData,
+} from './contracts/saved-data.js';
 export { scoreInBlocks } from './contracts/score-in-blocks.js';
 export * from './contracts/shard.js';
 export type * from './contracts/tuning.js';

@@ -4,17 +4,13 @@ import {
   findTreeProblem,
   type Model,
   type ModelHeader,
+  readFinite,
   type Tree,
   unpackTrees,
 } from '@coppice/core';
 import { VARIANTS } from './chain.js';
 import { countChains, type Frame } from './frame.js';
 import { DIFFUSION_KIND, DiffusionModel } from './model.js';
-
-function readFinite(reader: DataReader, min = -Number.MAX_VALUE, max = Number.MAX_VALUE): number {
-  const value = reader.number();
-  return value >= min && value <= max ? value : reader.fail('is out of range');
-}
 
 function readFrame(reader: DataReader, { schema }: ModelHeader): Frame {
   const columns = reader.field('columns').array(Uint32Array);

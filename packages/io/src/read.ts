@@ -3,18 +3,12 @@ import { stat } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { createGunzip } from 'node:zlib';
-import { CoppiceError } from '@coppice/core';
+import { CoppiceError, joinBytes } from '@coppice/core';
 import { readInBatches, readWhole } from './open.js';
 import { type BatchOptions, checkReadOptions, type ReadOptions } from './options.js';
 import type { FileDataset } from './source.js';
 import { Spool } from './spool.js';
-import {
-  CHUNK_BYTES,
-  type DataStream,
-  joinBytes,
-  type OpenSource,
-  sourceOf,
-} from './text/bytes.js';
+import { CHUNK_BYTES, type DataStream, type OpenSource, sourceOf } from './text/bytes.js';
 
 type Input = string | URL | DataStream;
 

@@ -25,4 +25,4 @@ export { principalComponent } from './principal-component.js';
 export * from './row-building.js';
 export * from './row-table.js';
 export { UpdatingQr } from './updating-qr.js';
-export { addScaled, dot } from './vectors.js';
+export { addScaled, dot, squaredDistance } from './vectors.js';

@@ -39,6 +39,7 @@ export {
 export { concordance, coxLoss } from './metrics/survival.js';
 export {
   columnOf,
+  meanOfDefined,
   meanOfKnown,
   rootMeanSquare,
   selectQuantile,

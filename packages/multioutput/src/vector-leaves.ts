@@ -36,7 +36,7 @@ export function roundCost(
 }
 
 /** Keeps every value within `maxStep` of 0, in place. */
-export function limitValues(values: Float64Array, maxStep?: number): Float64Array {
+function limitValues(values: Float64Array, maxStep?: number): Float64Array {
   for (let index = 0; maxStep !== undefined && index < values.length; index++) {
     values[index] = Math.min(Math.max(values[index], -maxStep), maxStep);
   }

@@ -44,7 +44,7 @@ export function marginOf(
 }
 
 /** What a linear leaf adds to its constant value for a row. Its coefficients are never trained. */
-export function linearPart({ linear, leafValues }: Tree, leaf: number, row: Float64Array): number {
+function linearPart({ linear, leafValues }: Tree, leaf: number, row: Float64Array): number {
   if (!linear) return 0;
   let part = linear.intercepts[leaf] - leafValues[leaf];
   for (let term = linear.starts[leaf]; term < linear.starts[leaf + 1]; term++) {

@@ -1,5 +1,6 @@
 // One Newton step in the leaves w and the thresholds δ together, on the paper's majorised Hessian.
 
+import { sumOf } from '@coppice/core';
 import { addScaled, dot, solveRidge } from '@coppice/linalg';
 
 /** The sums of some rows, threshold by threshold. */
@@ -16,10 +17,6 @@ export interface ThresholdSums {
 export interface JointStep {
   readonly leaves: Float64Array;
   readonly thresholds: Float64Array;
-}
-
-export function sumOf(values: Float64Array): number {
-  return values.reduce((sum, value) => sum + value, 0);
 }
 
 /** The sums of several sets of rows together. */

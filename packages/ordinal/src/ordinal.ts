@@ -10,6 +10,7 @@ import {
   type ModelHeader,
   type Sample,
   type Steps,
+  sumOf,
   type Training,
 } from '@coppice/core';
 import { forestCompiler } from '@coppice/core-histogram';
@@ -21,7 +22,6 @@ import {
   type LeafKind,
 } from '@coppice/tree-learners';
 import { OrdinalGrowth } from './growth.js';
-import { sumOf } from './joint-step.js';
 import { allThresholdLoss, onThresholds } from './loss.js';
 import { distancesAbove, isOrdinalModel, OrdinalModel } from './model.js';
 import { ORDINAL_OPTIONS, type OrdinalOptions } from './options.js';

@@ -1,9 +1,9 @@
 // Merges sibling leaves, from the bottom up, where held-out rows gain too little by their split
 // (section 4.4.1). A leaf is judged at the value that the training rows give it.
 
-import { CATEGORICAL, MISSING_LEFT, type Tree } from '@coppice/core';
+import { CATEGORICAL, MISSING_LEFT, sumOf, type Tree } from '@coppice/core';
 import { type Hook, ROOT, TreeBuilder } from '@coppice/tree-learners';
-import { leafValue, pool, slopeOf, sumOf, type ThresholdSums } from './joint-step.js';
+import { leafValue, pool, slopeOf, type ThresholdSums } from './joint-step.js';
 
 /** The sums of a leaf's fitted and held-out rows. */
 export interface LeafSums {

@@ -59,8 +59,13 @@ export function* until<Result>(deadline: number, steps: Steps<Result>): Steps<Re
   }
 }
 
-/** The message of an error that ends one fit of many. An abort ends them all, and is thrown on. */
-export function reasonOf(error: unknown): string {
+/** Any other error ends one fit of many, but an abort ends them all. */
+export function rethrowAbort(error: unknown): void {
   if (error instanceof CoppiceError && error.code === 'ABORTED') throw error;
+}
+
+/** The message of an error that ends one fit. */
+export function reasonOf(error: unknown): string {
+  rethrowAbort(error);
   return error instanceof Error ? error.message : String(error);
 }

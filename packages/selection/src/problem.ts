@@ -59,11 +59,6 @@ export function chooseMetric(task: Task, asked?: Metric | string, options: objec
   return typeof asked === 'string' ? metricByName(asked, settings) : asked;
 }
 
-/** Whether a value is a method, as `defineLearner` makes them. */
-export function isMethod(value: unknown): boolean {
-  return typeof value === 'function' && 'info' in value;
-}
-
 /**
  * The options that every fit of a fold gets. The targets are checked here, where an error still has
  * the user's row number. All folds know all classes, but an ordinal learner orders its own.

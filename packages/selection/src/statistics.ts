@@ -1,3 +1,5 @@
+import { meanOfDefined } from '@coppice/losses';
+
 /** A measure over several folds. */
 export interface Summary {
   readonly mean: number;
@@ -5,14 +7,8 @@ export interface Summary {
   readonly spread?: number;
 }
 
-/** The mean of the values that are not NaN, and NaN if there are none. */
-export function meanOfFolds(values: readonly number[]): number {
-  const known = values.filter((value) => !Number.isNaN(value));
-  return known.reduce((sum, value) => sum + value, 0) / known.length;
-}
-
 export function summarize(values: readonly number[]): Summary {
-  const mean = meanOfFolds(values);
+  const mean = meanOfDefined(values);
   if (values.length < 2) return { mean };
   const squares = values.reduce((sum, value) => sum + (value - mean) * (value - mean), 0);
   return { mean, spread: Math.sqrt(squares / (values.length - 1)) };

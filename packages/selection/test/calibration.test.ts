@@ -38,7 +38,7 @@ function echoOf(data, header = {}) {
 }
 
 function coverage(model, data, level) {
-  const ends = model.predictIntervals(data, level);
+  const ends = model.predictInterval(data, level);
   const { values } = data.targets[0];
   return mean(values.map((value, row) => ends[2 * row] <= value && value <= ends[2 * row + 1]));
 }
@@ -46,7 +46,7 @@ function coverage(model, data, level) {
 test('intervals end at the order statistics that the guarantee needs', () => {
   const data = dataset({ x: times(19, () => 100) }, { target: times(19, (row) => 119 - row) });
   const model = conformal(echoOf(data), data);
-  const interval = (level) => [...model.predictIntervals([{ x: 0 }], level)];
+  const interval = (level) => [...model.predictInterval([{ x: 0 }], level)];
   expect(interval(0.9)).toEqual([1, 19]);
   expect(interval(0.75)).toEqual([2, 18]);
   expect(interval(0.95)).toEqual([-Infinity, Infinity]);

@@ -19,6 +19,7 @@ import {
   type OptionValues,
   type Sample,
   type Steps,
+  sumOf,
   type Task,
   type Training,
   valueOption,
@@ -106,12 +107,6 @@ function* givenLosses(rowLoss: MemberLoss, member: Model, training: Training): S
       ? loss
       : refuse(`${describeValue(loss)} for row ${targets.sourceRows?.[row] ?? row}`),
   );
-}
-
-function sumOf(values: Float64Array): number {
-  let sum = 0;
-  for (let index = 0; index < values.length; index++) sum += values[index];
-  return sum;
 }
 
 function weightedError(weights: Float64Array, losses: Float64Array): number {

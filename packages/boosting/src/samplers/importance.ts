@@ -23,7 +23,7 @@ import { RowChooser } from './row-chooser.js';
 const DEFAULT_RATE = 0.3;
 
 /** The options of `gradientSampler`. */
-export const GRADIENT_SAMPLER_OPTIONS = {
+const GRADIENT_SAMPLER_OPTIONS = {
   rate: numberOption(
     `The share of rows to keep on average; ${DEFAULT_RATE} by default.`,
     undefined,

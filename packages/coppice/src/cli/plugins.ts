@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type Codec, describeValue, hasMethod, isRecord, type Method } from '@coppice/core';
+import { type Codec, describeValue, hasMethod, isMethod, type Method } from '@coppice/core';
 import { BASIC_METHODS, methods } from '../catalogue.js';
 import { autoOver } from '../families/selection.js';
 import { refuseUsage } from './failure.js';
@@ -10,12 +10,6 @@ import { refuseUsage } from './failure.js';
 export interface Toolkit {
   readonly methods: readonly Method[];
   readonly codecs: readonly Codec[];
-}
-
-function isMethod(value: unknown): value is Method {
-  if (typeof value !== 'function' || !('info' in value) || !isRecord(value.info)) return false;
-  const { name, tasks, options } = value.info;
-  return typeof name === 'string' && Array.isArray(tasks) && isRecord(options);
 }
 
 function isCodec(value: unknown): value is Codec {

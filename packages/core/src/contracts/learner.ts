@@ -2,6 +2,7 @@ import type { Dataset } from '../data/dataset.js';
 import type { Column, Label, Task } from '../data/schema.js';
 import type { Targets } from '../data/targets.js';
 import {
+  isRecord,
   type OptionInput,
   type OptionSpecs,
   type OptionValues,
@@ -139,6 +140,13 @@ export interface LearnerDefinition<Specs extends OptionSpecs, Fitted extends Mod
 export interface Method<Specs extends OptionSpecs = OptionSpecs, Fitted extends Model = Model> {
   (options?: OptionInput<Specs>): Learner<Fitted>;
   readonly info: MethodInfo<Specs>;
+}
+
+/** Whether `value` is a method, as `defineLearner` makes them. */
+export function isMethod(value: unknown): value is Method {
+  if (typeof value !== 'function' || !('info' in value) || !isRecord(value.info)) return false;
+  const { name, tasks, options } = value.info;
+  return typeof name === 'string' && Array.isArray(tasks) && isRecord(options);
 }
 
 /** Turns a definition into a method, with option checks, data checks and both ways to fit. */

@@ -127,3 +127,13 @@ export class DataReader {
     return this.#expect(isModel(this.value), 'a model');
   }
 }
+
+/** Reads a finite number from `min` to `max`. */
+export function readFinite(
+  reader: DataReader,
+  min = -Number.MAX_VALUE,
+  max = Number.MAX_VALUE,
+): number {
+  const value = reader.number();
+  return value >= min && value <= max ? value : reader.fail('must be finite, and within its range');
+}

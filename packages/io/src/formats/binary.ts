@@ -1,6 +1,6 @@
-import { CoppiceError } from '@coppice/core';
+import { CoppiceError, joinBytes } from '@coppice/core';
 import type { Reading } from '../reading.js';
-import { type ByteSource, joinBytes } from '../text/bytes.js';
+import type { ByteSource } from '../text/bytes.js';
 import { plainBytes } from '../text/gzip.js';
 
 /** All bytes of a source, for a format that cannot be read from front to back. */

@@ -1,6 +1,6 @@
+import { joinBytes } from '@coppice/core';
 import { checkUnpacked } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { joinBytes } from '../text/bytes.js';
 import { decoding } from './binary.js';
 
 /** Deflate grows data at most about a thousandfold, so a piece cannot overshoot the limit by much. */

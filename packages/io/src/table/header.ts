@@ -12,7 +12,7 @@ export interface SampleLine {
 }
 
 /** Enough records for a long preamble and a fair number of rows. */
-export const SAMPLE_RECORDS = 100;
+const SAMPLE_RECORDS = 100;
 const SAMPLE_CELLS = 1 << 17;
 
 /** The first records of a block that are not empty. */

@@ -1,4 +1,4 @@
-import { CoppiceError, describeValue, hasMethod } from '@coppice/core';
+import { CoppiceError, describeValue, hasMethod, joinBytes } from '@coppice/core';
 
 /** A web stream, a Node stream or any other series of chunks. */
 export type DataStream = ReadableStream<Uint8Array | string> | AsyncIterable<Uint8Array | string>;
@@ -118,17 +118,6 @@ function replaying(chunks: AsyncGenerator<Uint8Array, void>, store: ChunkStore):
       store.close?.();
     },
   };
-}
-
-/** The bytes of several chunks in one array of its own. */
-export function joinBytes(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const joined = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
-  let length = 0;
-  for (const chunk of chunks) {
-    joined.set(chunk, length);
-    length += chunk.length;
-  }
-  return joined;
 }
 
 const HEAD_BYTES = 64;

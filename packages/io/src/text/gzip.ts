@@ -49,7 +49,7 @@ async function* unpack(chunks: AsyncIterable<Uint8Array>, source: ByteSource, re
 }
 
 /** Whether the first bytes of a file are those of gzip. */
-export function isGzip(head: Uint8Array): boolean {
+function isGzip(head: Uint8Array): boolean {
   return startsWith(head, '\x1f\x8b');
 }
 

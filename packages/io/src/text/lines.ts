@@ -1,6 +1,7 @@
+import { joinBytes } from '@coppice/core';
 import { LONGEST_LINE } from '../limits.js';
 import type { Reading } from '../reading.js';
-import { type ByteSource, inChunks, joinBytes } from './bytes.js';
+import { type ByteSource, inChunks } from './bytes.js';
 import { LineDecoder, withoutWideEncoding } from './encoding.js';
 import { plainBytes } from './gzip.js';
 import { countLines, unifyLineEnds } from './line-ends.js';

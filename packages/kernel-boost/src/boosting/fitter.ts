@@ -9,6 +9,7 @@ import {
   type StepFitter,
   type StepRequest,
   type Steps,
+  sumOf,
   type Term,
 } from '@coppice/core';
 import { addScaled } from '@coppice/linalg';
@@ -20,7 +21,7 @@ import { Support } from '../kernels/support.js';
 import { KernelModel } from '../model.js';
 import { Basis } from '../solving/basis.js';
 import { type Plan, planFit } from './costs.js';
-import { NewtonSolver, type Pulls, sumOf } from './newton-step.js';
+import { NewtonSolver, type Pulls } from './newton-step.js';
 import { type LearnerSettings, USUAL_RIDGE } from './options.js';
 
 /** The coefficients of the basis, with a row for each output. */

@@ -1,7 +1,7 @@
 // The kernel's step of "KTBoost: Combined Kernel and Tree Boosting" by Fabio Sigrist: the f that
 // minimises Σ (g f + ½ h f²) + ½ ridge ‖f‖² (Proposition 3.1). Arrays have a row for each output.
 
-import type { Steps } from '@coppice/core';
+import { type Steps, sumOf } from '@coppice/core';
 import { addScaled, dot } from '@coppice/linalg';
 import type { HeldMatrix } from '@coppice/linalg/native';
 import type { Basis } from '../solving/basis.js';
@@ -153,12 +153,6 @@ export class NewtonSolver {
     }
     return solution;
   }
-}
-
-export function sumOf(values: Float64Array): number {
-  let sum = 0;
-  for (let at = 0; at < values.length; at++) sum += values[at];
-  return sum;
 }
 
 function nearestLevel(mean: number): number {

@@ -1,4 +1,5 @@
 import { exp, numberOption, pow, resolveOptions } from '@coppice/core';
+import { squaredDistance } from '@coppice/linalg';
 
 /** How numeric columns are brought to one scale: to deviation 1, to [0, 1], or not at all. */
 export const SCALINGS = ['standard', 'unit', 'none'] as const;
@@ -51,15 +52,6 @@ function decay(exponent: number): number {
 function innerProduct(first: Float64Array, second: Float64Array): number {
   let sum = 0;
   for (let at = 0; at < first.length; at++) sum += first[at] * second[at];
-  return sum;
-}
-
-function squaredDistance(first: Float64Array, second: Float64Array): number {
-  let sum = 0;
-  for (let at = 0; at < first.length; at++) {
-    const gap = first[at] - second[at];
-    sum += gap * gap;
-  }
   return sum;
 }
 

@@ -1,5 +1,12 @@
 import { CoppiceError, chooseSubset, deriveSeed, normalAt, type Steps } from '@coppice/core';
-import { dot, kMeans, nearestCentres, pickColumns, twoMeans } from '@coppice/linalg';
+import {
+  dot,
+  kMeans,
+  nearestCentres,
+  pickColumns,
+  squaredDistance,
+  twoMeans,
+} from '@coppice/linalg';
 import { groupClasses } from '../training/class-groups.js';
 import { toPlane } from '../training/draft.js';
 import { classMeans, type Examples, firstNumbers, gather } from '../training/examples.js';
@@ -32,13 +39,6 @@ export function startAtRandom(tree: CompleteTree, { picker }: Examples, seed: nu
     tree.planes[node] = toPlane({ weights, bias }, columns, tree.table.columnCount);
     return yield* tree.sidesOf(tree.planes[node], rows);
   });
-}
-
-function squaredDistance(first: Float64Array, second: Float64Array): number {
-  let sum = 0;
-  for (let at = 0; at < first.length; at++)
-    sum += (first[at] - second[at]) * (first[at] - second[at]);
-  return sum;
 }
 
 function merge(first: Cluster, second: Cluster): Cluster {

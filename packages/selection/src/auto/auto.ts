@@ -1,4 +1,4 @@
-import { definedSettings, VoteModel } from '@coppice/boosting';
+import { definedSettings } from '@coppice/boosting';
 import {
   CoppiceError,
   defineLearner,
@@ -8,46 +8,28 @@ import {
   FitCache,
   type FitOptions,
   integerOption,
+  isMethod,
   labelsOption,
   type Method,
   type Model,
-  type ModelHeader,
   numberOption,
   type OptionValues,
   type Steps,
-  type Targets,
   type Task,
   type Training,
 } from '@coppice/core';
-import { CalibratedModel } from '../calibration/calibrated-model.js';
-import { ConformalModel, sortedResiduals } from '../calibration/conformal-model.js';
-import { fitTemperature } from '../calibration/temperature.js';
-import { now, reasonOf, until } from '../clock.js';
-import {
-  asLoss,
-  chooseMetric,
-  type FoldTables,
-  isMethod,
-  METRIC_OPTION,
-  takeFold,
-} from '../problem.js';
-import type { Race } from '../search/race.js';
+import { now, rethrowAbort, until } from '../clock.js';
+import { chooseMetric, METRIC_OPTION } from '../problem.js';
 import type { Trial } from '../search/trial.js';
 import { DIVISION_OPTIONS } from '../splits/options.js';
-import { dealFolds, isUsable } from '../splits/splits.js';
 import { Allowance, refitSeconds } from './allowance.js';
+import { assemble } from './assemble.js';
 import { type Blend, Judge } from './blend.js';
+import { chooseFolds } from './folds.js';
+import { describeSearch } from './notes.js';
 import { Search } from './search.js';
 
 const USUAL_BUDGET = 60;
-const FOLD_COUNT = 5;
-/** Held-out rows, over all folds, that are enough to weigh methods by. */
-const ENOUGH_TEST_ROWS = 5000;
-/** A smaller table is dealt into folds more than once. */
-const REPEATED_BELOW_ROWS = 800;
-const MOST_REPEATS = 3;
-/** A table this large holds out only a tenth. */
-const LARGE_TABLE_ROWS = 100000;
 
 const OPTIONS = {
   budget: numberOption(
@@ -87,25 +69,6 @@ function tasksOf(methods: readonly Method[]): Task[] {
   return [...tasks].filter((task) => task !== 'clustering');
 }
 
-/** Five folds or more for a small table, and fewer as it grows. None if nothing can be held out. */
-function* chooseFolds(training: Training, { split, by }: Options): Steps<FoldTables[]> {
-  const { data, targets, validation, seed } = training;
-  if (validation) return [{ train: data, test: validation.data }];
-  const folds = data.rowCount < LARGE_TABLE_ROWS ? FOLD_COUNT : 2 * FOLD_COUNT;
-  const wanted = Math.min(Math.ceil(REPEATED_BELOW_ROWS / data.rowCount), MOST_REPEATS);
-  const repeats = split === 'time' ? 1 : wanted;
-  const splits = yield* dealFolds(data, { split, by, folds, repeats, seed, task: targets.task });
-  const tables: FoldTables[] = [];
-  let testRows = 0;
-  // From the last, as in time those are most like what is to come.
-  for (const rows of splits.filter(isUsable).reverse()) {
-    if (testRows >= ENOUGH_TEST_ROWS) break;
-    tables.push(yield* takeFold(data, rows));
-    testRows += rows.test.length;
-  }
-  return tables;
-}
-
 /** A trial's options fitted on all rows. Undefined if that fails, or cannot end in time. */
 function* refit(trial: Trial, training: Training, fitOptions: FitOptions, allowance: Allowance) {
   if (now() + refitSeconds([trial]) > allowance.lastMoment) return undefined;
@@ -113,66 +76,9 @@ function* refit(trial: Trial, training: Training, fitOptions: FitOptions, allowa
   try {
     return yield* until(allowance.lastMoment, learner.fitSteps(training.data, fitOptions));
   } catch (error) {
-    reasonOf(error);
+    rethrowAbort(error);
     return undefined;
   }
-}
-
-function describeMember({ subject, finalOptions }: Trial, weight: number): string {
-  const options = Object.entries(finalOptions).map(([name, value]) => `${name}=${value}`);
-  return [`${Math.round(100 * weight)}%`, subject.method.info.name, ...options].join(' ');
-}
-
-function describeSearch(races: readonly Race[], blend: Blend, judge: Judge): string[] {
-  const show = (loss: number) => Number(asLoss(judge.metric, loss).toPrecision(5));
-  const tried = races.filter((race) => race.trials.length > 0);
-  const outcomes = tried.map(({ subject, trials, finishers: [best] }) => {
-    const ending = { failed: 'failed', outOfTime: 'too slow' }[trials[0].status as string];
-    return `${subject.method.info.name} ${best ? show(best.loss) : (ending ?? 'no help')}`;
-  });
-  return [
-    `Out of fold, the blend's ${judge.metric.name} is ${show(blend.loss)}. Alone: ${outcomes.join(', ')}.`,
-    ...blend.members.map(({ trial, weight }) => describeMember(trial, weight)),
-  ];
-}
-
-function joinFolds(parts: readonly Float64Array[]): Float64Array {
-  const joined = new Float64Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let filled = 0;
-  for (const part of parts) {
-    joined.set(part, filled);
-    filled += part.length;
-  }
-  return joined;
-}
-
-function joinTargets(parts: readonly Targets[]): Targets {
-  const rowCount = parts.reduce((sum, part) => sum + part.rowCount, 0);
-  const values = joinFolds(parts.map((part) => part.values));
-  const weights = parts[0].weights && joinFolds(parts.map((part) => part.weights as Float64Array));
-  return { ...parts[0], rowCount, values, weights, groupStarts: undefined, sourceRows: undefined };
-}
-
-/** The mean of the members. The outputs out of fold also give it intervals, or calibrate it. */
-function* assemble(
-  header: ModelHeader,
-  members: Model[],
-  blend: Blend,
-  judge: Judge,
-): Steps<Model> {
-  const weights = Float64Array.from(blend.members, (member) => member.weight);
-  const prior = new Float64Array(header.outputCount);
-  const committee = { members, weights, rule: 'average', prior } as const;
-  const { notes, settings, ...bare } = header;
-  const outputs = joinFolds(blend.outputs);
-  const targets = joinTargets(judge.targets);
-  if (header.task === 'regression') {
-    const scores = sortedResiduals(outputs, targets);
-    return new ConformalModel(header, new VoteModel(bare, committee), { scores });
-  }
-  if (header.task !== 'classification') return new VoteModel(header, committee);
-  const power = yield* fitTemperature(outputs, targets);
-  return new CalibratedModel(header, new VoteModel(bare, committee), { power });
 }
 
 function* train(offered: readonly Method[], training: Training, options: Options): Steps<Model> {

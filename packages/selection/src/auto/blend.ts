@@ -2,9 +2,9 @@
 // Libraries of Models" by Caruana, Niculescu-Mizil, Crew and Ksikes.
 
 import type { Metric, Steps, Targets } from '@coppice/core';
+import { meanOfDefined } from '@coppice/losses';
 import { asLoss } from '../problem.js';
 import type { Trial } from '../search/trial.js';
-import { meanOfFolds } from '../statistics.js';
 
 /** Each pick adds one trial to the mean, and a trial can be picked again. */
 const PICKS = 16;
@@ -35,7 +35,7 @@ export class Judge {
   /** The loss on the folds that `outputs` has. */
   lossOf(outputs: FoldOutputs): number {
     const values = outputs.map((ofFold, fold) => this.metric.evaluate(ofFold, this.targets[fold]));
-    return asLoss(this.metric, meanOfFolds(values));
+    return asLoss(this.metric, meanOfDefined(values));
   }
 
   /** The loss, on the folds that a trial has done, once it makes up `share` of some outputs. */

@@ -14,7 +14,7 @@ import { heldOutSample } from './held-out.js';
 import { fitTemperature } from './temperature.js';
 
 /** The ways to correct probabilities. */
-export const CALIBRATION_FORMS = ['temperature', 'sigmoid', 'isotonic'] as const;
+const CALIBRATION_FORMS = ['temperature', 'sigmoid', 'isotonic'] as const;
 
 /** A way to correct probabilities. */
 export type CalibrationForm = (typeof CALIBRATION_FORMS)[number];

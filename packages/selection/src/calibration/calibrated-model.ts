@@ -5,6 +5,7 @@ import {
   type Matrix,
   Model,
   type ModelHeader,
+  readFinite,
   type SavedData,
 } from '@coppice/core';
 import { applyCurve, type Curve } from './curves.js';
@@ -64,10 +65,6 @@ function scaleToOne(values: Float64Array, from: number, to: number, sum: number)
   for (let cell = from; cell < to; cell++) {
     values[cell] = sum > 0 ? values[cell] / sum : 1 / (to - from);
   }
-}
-
-function readFinite(reader: DataReader): number {
-  return Number.isFinite(reader.number()) ? reader.number() : reader.fail('must be finite');
 }
 
 function readCurve(reader: DataReader): Curve {

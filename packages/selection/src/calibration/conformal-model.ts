@@ -136,7 +136,7 @@ export class ConformalModel extends Model implements QuantilePredictor {
   }
 
   /** Row by row and then target by target, the lower and the upper end of an interval. */
-  predictIntervals(input: PredictInput, level: number, options?: PredictOptions): Float64Array {
+  predictInterval(input: PredictInput, level: number, options?: PredictOptions): Float64Array {
     checkLevel(level);
     return this.predictQuantiles(input, [(1 - level) / 2, (1 + level) / 2], options);
   }
@@ -165,7 +165,7 @@ export class ConformalModel extends Model implements QuantilePredictor {
       const coverage90 = mean((row) => sets[row].includes(classes[values[row]]));
       return { coverage90, setSize90: mean((row) => sets[row].length) };
     }
-    const ends = this.predictIntervals(data, MEASURED_LEVEL, options);
+    const ends = this.predictInterval(data, MEASURED_LEVEL, options);
     return {
       coverage90: mean(
         (cell) => ends[2 * cell] <= values[cell] && values[cell] <= ends[2 * cell + 1],

@@ -3,6 +3,7 @@ import {
   type Dataset,
   describeValue,
   inferTask,
+  isMethod,
   type Method,
   type Metric,
   numberOption,
@@ -10,18 +11,18 @@ import {
   runSteps,
   type Steps,
 } from '@coppice/core';
+import { meanOfDefined } from '@coppice/losses';
 import { now } from '../clock.js';
 import {
   asLoss,
   chooseMetric,
   foldFitOptions,
-  isMethod,
   METRIC_OPTION,
   SELECTION_OPTIONS,
   type SelectionOptions,
 } from '../problem.js';
 import { checkDataset, requireFolds } from '../splits/splits.js';
-import { meanOfFolds, type Summary, summarizeMetrics } from '../statistics.js';
+import { type Summary, summarizeMetrics } from '../statistics.js';
 import { type Contest, Entrant, type FoldRecord } from './entrant.js';
 
 /** Options of `compare`. */
@@ -100,7 +101,7 @@ function* runContest(entrants: Entrant[], contest: Contest, start: number, budge
 function standingOf({ method, records, reason }: Entrant, { splits, metric }: Contest): Standing {
   const metrics = summarizeMetrics(records.map((record) => record.metrics));
   const meanOf = (name: Exclude<keyof FoldRecord, 'metrics'>) =>
-    records.length > 0 ? meanOfFolds(records.map((record) => record[name])) : undefined;
+    records.length > 0 ? meanOfDefined(records.map((record) => record[name])) : undefined;
   const unfinished = reason === undefined ? 'outOfTime' : 'failed';
   return {
     method: method.info.name,

@@ -2,7 +2,7 @@
 // and others: trials come one after another, so the search can end at any time. The resource is folds.
 
 import type { Sample, Steps } from '@coppice/core';
-import { meanOfFolds } from '../statistics.js';
+import { meanOfDefined } from '@coppice/losses';
 import { Proposer, type Subject } from './proposer.js';
 import { type Course, STOPPING_FOLDS, type TimeLimits, Trial } from './trial.js';
 
@@ -41,7 +41,7 @@ export class Race {
   /** Whether a trial is among the best third of those that have come as far. */
   isLeading(trial: Trial): boolean {
     const foldCount = trial.firstLosses.length;
-    const lossOf = ({ firstLosses }: Trial) => meanOfFolds(firstLosses.slice(0, foldCount));
+    const lossOf = ({ firstLosses }: Trial) => meanOfDefined(firstLosses.slice(0, foldCount));
     const rivals = this.trials.filter(({ firstLosses }) => firstLosses.length >= foldCount);
     const betterCount = rivals.filter((rival) => lossOf(rival) < lossOf(trial)).length;
     return betterCount < Math.ceil(rivals.length / REDUCTION);

@@ -9,9 +9,9 @@ import {
   type Settings,
   type Steps,
 } from '@coppice/core';
+import { meanOfDefined } from '@coppice/losses';
 import { now, reasonOf, until } from '../clock.js';
 import { asLoss, type FoldTables, predictInBlocks } from '../problem.js';
-import { meanOfFolds } from '../statistics.js';
 import type { Options, Subject } from './proposer.js';
 
 /** What all trials of a search are fitted on and judged by. */
@@ -77,11 +77,11 @@ export class Trial {
 
   /** The mean over the folds that are done. */
   get loss(): number {
-    return meanOfFolds(this.fits.map((fit) => fit.loss));
+    return meanOfDefined(this.fits.map((fit) => fit.loss));
   }
 
   get foldSeconds(): number {
-    return meanOfFolds(this.fits.map((fit) => fit.seconds));
+    return meanOfDefined(this.fits.map((fit) => fit.seconds));
   }
 
   /** The options for a fit of all rows. */
@@ -121,7 +121,7 @@ export class Trial {
       this.fits.push(fit);
       this.firstLosses.push(fit.loss);
       if (position + 1 === stoppingCount) {
-        this.#rounds = Math.max(Math.round(meanOfFolds(this.fits.map((it) => it.rounds))), 1);
+        this.#rounds = Math.max(Math.round(meanOfDefined(this.fits.map((it) => it.rounds))), 1);
       }
       const foldsLeft = folds.length - position - 1;
       if (foldsLeft > 0 && !mayGoOn(this)) return 'dropped';

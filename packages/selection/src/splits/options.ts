@@ -9,7 +9,7 @@ import {
 } from '@coppice/core';
 
 /** The ways to divide rows. */
-export const SPLIT_KINDS = ['random', 'stratified', 'grouped', 'time'] as const;
+const SPLIT_KINDS = ['random', 'stratified', 'grouped', 'time'] as const;
 
 /** A way to divide rows. */
 export type SplitKind = (typeof SPLIT_KINDS)[number];

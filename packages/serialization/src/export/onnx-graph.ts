@@ -1,5 +1,6 @@
+import { joinBytes } from '@coppice/core';
 import { swapIfBigEndian } from '../format/layout.js';
-import { bytesField, integerField, integersField, joinBytes } from './protobuf.js';
+import { bytesField, integerField, integersField } from './protobuf.js';
 
 // Field numbers and codes of onnx.proto.
 const MODEL = { irVersion: 1, producer: 2, graph: 7, opset: 8, metadata: 14 };

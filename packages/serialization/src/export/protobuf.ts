@@ -1,6 +1,8 @@
 // The part of the Protocol Buffers wire format that ONNX needs. Each function returns whole fields,
 // and a message is its fields joined.
 
+import { joinBytes } from '@coppice/core';
+
 const VARINT = 0;
 const LENGTH_DELIMITED = 2;
 
@@ -13,17 +15,6 @@ function varints(values: readonly number[]): Uint8Array {
     bytes.push(rest);
   }
   return Uint8Array.from(bytes);
-}
-
-/** The bytes of `parts`, end to end. */
-export function joinBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
-  let offset = 0;
-  for (const part of parts) {
-    joined.set(part, offset);
-    offset += part.length;
-  }
-  return joined;
 }
 
 /** A field that holds a whole number from 0. */

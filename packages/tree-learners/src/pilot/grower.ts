@@ -1,4 +1,11 @@
-import { CoppiceError, chooseSubset, deriveSeed, rowsWhere, type Steps } from '@coppice/core';
+import {
+  CoppiceError,
+  chooseSubset,
+  clamp,
+  deriveSeed,
+  rowsWhere,
+  type Steps,
+} from '@coppice/core';
 import { Contest, type NodeSample } from './contest.js';
 import { scanLevels } from './level-scan.js';
 import { NumberScan } from './number-scan.js';
@@ -6,7 +13,6 @@ import type { PilotOptions } from './options.js';
 import type { SortedTable } from './sorted-table.js';
 import {
   CONSTANT,
-  clamp,
   constantFit,
   hasFiniteValues,
   hasLevel,

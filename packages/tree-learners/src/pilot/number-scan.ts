@@ -2,11 +2,12 @@
 // from the least value and the right side downwards from the greatest, each in its own origin, so
 // that no sum is the difference of larger ones: offsets, outliers and uneven weights cost no digits.
 
+import { clamp } from '@coppice/core';
 import { between } from '../cart/threshold-scan.js';
 import type { Contest, NodeSample } from './contest.js';
 import { FLAT, leastSquaresLine, meetingLines, type Side } from './lines.js';
 import type { SortedColumn } from './sorted-table.js';
-import { BROKEN_LINE, clamp, EMPTY_FIT, LINE, type NodeFit, STEP, TWO_LINES } from './tree.js';
+import { BROKEN_LINE, EMPTY_FIT, LINE, type NodeFit, STEP, TWO_LINES } from './tree.js';
 
 /** A line needs this many distinct values (section 2.2 of the paper). */
 const LINE_VALUES = 5;

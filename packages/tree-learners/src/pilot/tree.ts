@@ -1,4 +1,4 @@
-import { type DataReader, rowsWhere } from '@coppice/core';
+import { clamp, type DataReader, rowsWhere } from '@coppice/core';
 
 /** What a node can fit: CON, LIN, PCON, BLIN and PLIN in the paper. Simpler fits come first. */
 export const FITS = ['constant', 'line', 'step', 'brokenLine', 'twoLines'] as const;
@@ -128,11 +128,6 @@ export function nodeOf(tree: PilotTree, index: number): PilotNode {
 /** Whether a level is in the set whose words begin at `start`. */
 export function hasLevel(bits: Uint32Array, level: number, start = 0): boolean {
   return ((bits[start + (level >>> 5)] >>> (level & 31)) & 1) === 1;
-}
-
-/** `value`, or the nearest end of the range. */
-export function clamp(value: number, low: number, high: number): number {
-  return Math.min(Math.max(value, low), high);
 }
 
 function goesLeft(tree: PilotTree, node: number, value: number): boolean {

@@ -1,4 +1,10 @@
-import { type DataReader, type Preprocessor, readPreprocessor, type Schema } from '@coppice/core';
+import {
+  type DataReader,
+  type Preprocessor,
+  readFinite,
+  readPreprocessor,
+  type Schema,
+} from '@coppice/core';
 import { SHAPES, type Term } from './basis.js';
 import { MOST_DEGREE, MOST_TERMS } from './options.js';
 
@@ -28,10 +34,6 @@ export interface SplineTree {
   readonly basis: readonly Term[];
   /** Level by level, from the root. */
   readonly nodes: readonly Node[];
-}
-
-function readFinite(reader: DataReader): number {
-  return Number.isFinite(reader.number()) ? reader.number() : reader.fail('must be finite');
 }
 
 function readBasis(reader: DataReader, columnCount: number): Term[] {
