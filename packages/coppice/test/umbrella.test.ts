@@ -49,6 +49,7 @@ test('a browser bundle reads CSV and scores a model with nothing of Node', async
   });
   const predictions = await new Promise((...settle) => {
     const page = {
+      MessageChannel,
       TextDecoder,
       performance,
       TextEncoder,
