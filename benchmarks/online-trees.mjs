@@ -328,9 +328,9 @@ function driftRow(learner, rowCount) {
 
 function drift() {
   if (!globalThis.gc) throw new Error('The drift benchmark needs node --expose-gc.');
-  const memoryMb = 8;
+  const maxMegabytes = 8;
   printHead([
-    `MB in use, with memoryMb = ${memoryMb}`,
+    `MB in use, with maxMegabytes = ${maxMegabytes}`,
     '0.5 M rows',
     '1 M',
     '1.5 M',
@@ -339,10 +339,10 @@ function drift() {
     'Seconds',
   ]);
   for (const learner of [
-    lomtree({ memoryMb }),
-    partitionTree({ memoryMb }),
-    memoryTree({ memoryMb, reroutes: 0, searchedLeaves: 1, splitStart: false, leafFactor: 2 }),
-    onlineKMeans({ memoryMb, refitEvery: 2000, weighting: 'fixed-share' }),
+    lomtree({ maxMegabytes }),
+    partitionTree({ maxMegabytes }),
+    memoryTree({ maxMegabytes, reroutes: 0, searchedLeaves: 1, splitStart: false, leafFactor: 2 }),
+    onlineKMeans({ maxMegabytes, refitEvery: 2000, weighting: 'fixed-share' }),
   ]) {
     printRow(driftRow(learner, 2000000));
   }

@@ -23,7 +23,7 @@ const ROWS = cloudRows(400, { drift: 0.02 }).map((row, at) => ({
 const SMALL = { warmupRows: 50 };
 const CASES = [
   ['lomtree', lomtree({ ...SMALL, maxNodes: 6 }), { target: 'label' }],
-  ['lomtree short of memory', lomtree({ ...SMALL, memoryMb: 0.015 }), { target: 'label' }],
+  ['lomtree short of memory', lomtree({ ...SMALL, maxMegabytes: 0.015 }), { target: 'label' }],
   ['partition-tree', partitionTree(SMALL), { target: 'label' }],
   ['memory-tree', memoryTree({ ...SMALL, mode: 'online', maxMemories: 150 }), { target: 'label' }],
   ['online-kmeans', onlineKMeans({ ...SMALL, clusters: 3, windowRows: 40 }), { ignore: ['label'] }],
@@ -148,13 +148,13 @@ describe.each([lomtree, partitionTree, memoryTree].map((it) => [it.info.name, it
     });
 
     test('stays within its budget while classes keep coming', () => {
-      const session = method({ memoryMb: 0.05 }).start({ target: 'label' });
+      const session = method({ maxMegabytes: 0.05 }).start({ target: 'label' });
       const rows = cloudRows(4000, { drift: 0.1 });
       for (let from = 0; from < rows.length; from += 500) {
         session.learn(rows.slice(from, from + 500));
         expect(session.snapshot().memoryBytes).toBeLessThanOrEqual(0.05 * 2 ** 20);
       }
-      expect(session.snapshot().notes.join()).toContain('memoryMb');
+      expect(session.snapshot().notes.join()).toContain('maxMegabytes');
     });
   },
 );

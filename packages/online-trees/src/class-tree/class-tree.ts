@@ -43,7 +43,7 @@ export const CLASS_TREE_OPTIONS = {
       above: 0,
     },
   ),
-  memoryMb: MEMORY_OPTION,
+  maxMegabytes: MEMORY_OPTION,
   ...STREAM_OPTIONS,
 };
 
@@ -101,7 +101,7 @@ export abstract class ClassTree implements VotingEngine {
     context: EngineContext,
     saved?: DataReader,
   ) {
-    const bytes = settings.memoryMb * BYTES_PER_MEGABYTE;
+    const bytes = settings.maxMegabytes * BYTES_PER_MEGABYTE;
     this.budget = new Budget((1 - TALLY_SHARE) * bytes);
     this.#entryLimit = (TALLY_SHARE * bytes) / BYTES_PER_ENTRY;
     this.makeRegressor = regressorFactory(settings, this.budget);
@@ -177,7 +177,7 @@ export abstract class ClassTree implements VotingEngine {
 
   notes(): string[] {
     if (!this.#hasRunOut) return [];
-    return [`The tree reached memoryMb = ${this.settings.memoryMb}, and grew no further.`];
+    return [`The tree reached maxMegabytes = ${this.settings.maxMegabytes}, and grew no further.`];
   }
 
   toData(): SavedData {

@@ -96,11 +96,13 @@ export class ExpertMixture implements Engine {
   }
 
   notes(): string[] {
-    const { radius, memoryMb } = this.options;
+    const { radius, maxMegabytes } = this.options;
     const outside = `${this.#outsideCount} rows lay beyond radius = ${radius}, which the regret bounds assume none does.`;
     return [
       ...(radius !== undefined && this.#outsideCount > 0 ? [outside] : []),
-      ...(this.#isCramped ? [`The window was shortened to fit memoryMb = ${memoryMb}.`] : []),
+      ...(this.#isCramped
+        ? [`The window was shortened to fit maxMegabytes = ${maxMegabytes}.`]
+        : []),
     ];
   }
 
@@ -144,7 +146,7 @@ export class ExpertMixture implements Engine {
     if (this.#window.length > windowRows) this.#dropOldest();
     const isDue = this.#rowCount - this.#fittedCount >= refitEvery;
     if (isDue || this.#rowCount >= EARLY_GROWTH * this.#fittedCount) this.#refit();
-    while (this.#window.length > 1 && this.bytes > this.options.memoryMb * BYTES_PER_MEGABYTE) {
+    while (this.#window.length > 1 && this.bytes > this.options.maxMegabytes * BYTES_PER_MEGABYTE) {
       this.#dropOldest();
       this.#isCramped = true;
     }

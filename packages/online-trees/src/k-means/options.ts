@@ -79,7 +79,7 @@ export const K_MEANS_OPTIONS = {
     undefined,
     { min: 1e-30 },
   ),
-  memoryMb: MEMORY_OPTION,
+  maxMegabytes: MEMORY_OPTION,
   ...STREAM_OPTIONS,
 };
 

@@ -85,7 +85,7 @@ export class MemoryIndex<Value> {
     saved?: { readonly reader: DataReader; readonly values: readonly Value[] },
   ) {
     this.#seed = deriveSeed(seed, 'memories');
-    this.budget = new Budget(settings.memoryMb * BYTES_PER_MEGABYTE);
+    this.budget = new Budget(settings.maxMegabytes * BYTES_PER_MEGABYTE);
     this.#makeRouter = regressorFactory(settings, this.budget);
     const linear = regressorFactory(
       { learningRate: settings.scorerRate, loss: 'squared' },

@@ -143,7 +143,7 @@ export class MemoryClassifier implements VotingEngine {
   notes(): string[] {
     const { evictedCount, pool } = this.index;
     if (evictedCount === 0) return [];
-    return [`The tree keeps the latest ${pool.length} rows, for memoryMb or maxMemories.`];
+    return [`The tree keeps the latest ${pool.length} rows, for maxMegabytes or maxMemories.`];
   }
 
   toData(): SavedData {

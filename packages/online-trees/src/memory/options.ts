@@ -28,7 +28,7 @@ export const INDEX_OPTIONS = {
   ),
   retrainRouters: booleanOption('Whether the reroutes after an update train the routers.', true),
   maxMemories: integerOption('The most memories. Past it, the oldest go.', undefined, { min: 1 }),
-  memoryMb: MEMORY_OPTION,
+  maxMegabytes: MEMORY_OPTION,
   ...regressorOptions({ learningRate: 0.1, loss: 'hinge' }),
   scorerRate: numberOption('The step size of the scorer.', 0.05, { above: 0, max: 1000 }),
   scorer: valueOption<ScorerFactory>(

@@ -179,7 +179,7 @@ export class MemoryStore<Value> {
     return this.#state.index.pool.length;
   }
 
-  /** The bytes that count against `memoryMb`. The values are not among them. */
+  /** The bytes that count against `maxMegabytes`. The values are not among them. */
   get memoryBytes(): number {
     return this.#state.index.budget.used;
   }

@@ -87,7 +87,7 @@ export abstract class OnlineModel<Own extends Engine = Engine> extends Model {
     return this.settled.progressive;
   }
 
-  /** The bytes that count against `memoryMb`. */
+  /** The bytes that count against `maxMegabytes`. */
   get memoryBytes(): number {
     return this.settled.engine.bytes;
   }
