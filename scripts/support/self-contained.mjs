@@ -10,6 +10,13 @@ function findDependency(folder, name) {
   return realpathSync(places.map((place) => join(place, name)).find(existsSync));
 }
 
+/** Our own optional peers come along, as nobody could install them beside this copy. */
+function dependenciesOf(folder) {
+  const { dependencies = {}, peerDependencies = {} } = manifestOf(folder);
+  const ownPeers = Object.keys(peerDependencies).filter((name) => name.startsWith('@coppice/'));
+  return [...Object.keys(dependencies), ...ownPeers];
+}
+
 /** Copies what is published of a package: all of an installed one, and the `files` of ours. */
 function copyFiles(source, target) {
   const isInstalled = source.includes('node_modules');
@@ -28,7 +35,7 @@ export function copySelfContained(packageFolder, destination) {
     copyFiles(source, target);
     const visible = new Map(enclosing);
     const pending = [];
-    for (const name of Object.keys(manifestOf(source).dependencies ?? {})) {
+    for (const name of dependenciesOf(source)) {
       const wanted = findDependency(source, name);
       const found = visible.get(name) ?? flat.get(name);
       if (found === undefined) {

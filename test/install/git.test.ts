@@ -32,6 +32,11 @@ describe('npm install git+file://', () => {
 
   test.each(['native', 'wasm'])('gives linalg on %s', (name) => expectKernelRidge(project, name));
 
+  test('holds the source of the MPI binding', () => {
+    const inside = 'node_modules/coppice/packages/coppice/node_modules/@coppice/parallel-mpi';
+    expect(existsSync(join(project.folder, inside, 'binding'))).toBe(true);
+  });
+
   test('gives the types', () => expectTypes(project));
 
   test('gives the command', () => expectCommand(project, '--set=rounds=50'));
