@@ -1,5 +1,6 @@
 import { dataset, matrix } from '@coppice/core';
 import { logLinear, logLinearCodec } from '@coppice/log-linear';
+import { load, save } from '@coppice/serialization';
 import { describe, expect, test } from 'vitest';
 import {
   askScikitLearn,
@@ -203,6 +204,17 @@ describe('the semi-stochastic solver', () => {
     const options = { solver, penalty: 1e-6, firstBatch: 1, growthUnit: 'rows', passes: 1 };
     expectRefusal(() => logLinear(options).fitSync(three), 'DIVERGED', 'raised the objective');
   });
+});
+
+test('a saved model goes on as if it had never stopped', () => {
+  const learner = (maxIterations, components = 2) =>
+    logLinear({ ...PLAIN, maxIterations, components, starts: 1 });
+  const first = learner(60).fitSync(three);
+  const from = load(save(first), { codecs: [logLinearCodec()] });
+  const resumed = learner(5).fitSync(three, { from });
+  expectClose(flatten(resumed), flatten(learner(65).fitSync(three)), 1e-4);
+  expect(objectives(resumed).at(-1)).toBeLessThan(objectives(first).at(-1));
+  expectRefusal(() => learner(5, 3).fitSync(three, { from }), 'INVALID_OPTION', 'but has 2');
 });
 
 test('the penalty is strong for noise and weak for a sharp boundary', () => {

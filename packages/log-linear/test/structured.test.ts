@@ -49,6 +49,26 @@ describe('maximum entropy', () => {
     );
   });
 
+  test('meets any feasible ranges, with no less entropy than a distribution that does', async () => {
+    const draw = vectors(8);
+    const entropy = (p) => -sum(Array.from(p, (x: number) => x * Math.log(x)));
+    for (let trial = 0; trial < 30; trial++) {
+      const masses = draw(12).map(Math.exp);
+      const known = masses.map((mass) => mass / sum(masses));
+      const constraints = times(5, (at) => {
+        const values = draw(12, 10 ** at);
+        const min = inner(values, known);
+        return { values, min, max: min + ((trial + at) % 3) * 0.05 * 10 ** at };
+      });
+      const found = await maximumEntropy([...constraints, constraints[0]]);
+      expect(entropy(found)).toBeGreaterThan(entropy(known));
+      for (const [at, { values, min, max }] of constraints.entries()) {
+        const expected = inner(values, found);
+        expect(Math.max(min - expected, expected - max)).toBeLessThan(1e-5 * 10 ** at);
+      }
+    }
+  });
+
   test('refuses limits that cannot be met', async () => {
     await expect(maximumEntropy([{ values: faces, min: 7 }])).rejects.toThrow('No distribution');
     await expect(maximumEntropy([{ values: faces }])).rejects.toThrow('finite limit');

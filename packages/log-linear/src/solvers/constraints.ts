@@ -17,6 +17,8 @@ const DUAL_DAMPING = 1e-9;
 const ROUNDING_SHARE = 1e-14;
 const MOST_REFINEMENTS = 50;
 const FEASIBLE_SHARE = 1e-6;
+/** The dual is dense, and is factored anew for each change of its active set. */
+const MOST_HALF_SPACES = 512;
 
 /** The half-spaces of min ≤ normal·θ ≤ max. */
 export function halfSpacesOf(normal: Float64Array, min?: number, max?: number): HalfSpace[] {
@@ -82,6 +84,12 @@ export function* projector(
   halfSpaces: readonly HalfSpace[],
   solve: Solve,
 ): Steps<(point: Float64Array) => Steps> {
+  if (halfSpaces.length > MOST_HALF_SPACES) {
+    throw new CoppiceError(
+      'UNSUPPORTED',
+      `Constraints may set at most ${MOST_HALF_SPACES} limits, but set ${halfSpaces.length}.`,
+    );
+  }
   const pushes: Float64Array[] = [];
   const rows: Float64Array[] = [];
   const dampings = new Float64Array(halfSpaces.length);

@@ -54,8 +54,10 @@ export class Chain implements Example {
     yield* this.#forEachClique((clique, start, size) => {
       const transitions = this.#transitionsOf(clique);
       addRowScores(this.table, this.from + clique, linear, byLabel.fill(0));
-      for (let at = 0; at < size; at++) {
-        products[start + at] = vector[transitions + at] + byLabel[at % labelCount];
+      for (let at = 0; at < size; ) {
+        for (let label = 0; label < labelCount; label++, at++) {
+          products[start + at] = vector[transitions + at] + byLabel[label];
+        }
       }
     });
     return products;
@@ -67,9 +69,11 @@ export class Chain implements Example {
     return this.#forEachClique((clique, start, size) => {
       const transitions = this.#transitionsOf(clique);
       byLabel.fill(0);
-      for (let at = 0; at < size; at++) {
-        into[transitions + at] += factors[start + at];
-        byLabel[at % labelCount] += factors[start + at];
+      for (let at = 0; at < size; ) {
+        for (let label = 0; label < labelCount; label++, at++) {
+          into[transitions + at] += factors[start + at];
+          byLabel[label] += factors[start + at];
+        }
       }
       for (let label = 0; label < labelCount; label++) {
         this.#addRow(clique, label, byLabel[label], into);
@@ -85,7 +89,8 @@ export class Chain implements Example {
   /** For each row, the probability of each label. */
   *marginals(point: Float64Array): Steps<Float64Array> {
     const { labelCount, tree } = this;
-    const byConfiguration = yield* tree.marginals(yield* tree.fold(yield* this.multiply(point)));
+    const byConfiguration = yield* this.multiply(point);
+    yield* tree.marginalize(byConfiguration);
     const marginals = new Float64Array(tree.cliques.length * labelCount);
     yield* this.#forEachClique((clique, start, size) => {
       for (let at = 0; at < size; at++) {

@@ -106,8 +106,8 @@ export class ChainCrfModel extends Model {
       marginals.set(part, start);
       start += part.length;
     }
-    // The sweeps subtract probabilities, so smaller ones are only rounding.
-    return marginals.map((marginal) => log(Math.max(marginal, Number.EPSILON)));
+    // A marginal that underflows keeps a finite score.
+    return marginals.map((marginal) => log(Math.max(marginal, Number.MIN_VALUE)));
   }
 }
 

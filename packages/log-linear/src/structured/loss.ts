@@ -1,6 +1,7 @@
 import type { Steps } from '@coppice/core';
-import type { JunctionTree, TreeFolds } from '../bound/junction-tree.js';
+import type { JunctionTree } from '../bound/junction-tree.js';
 import { type BoundedLoss, type Curvature, scaleInPlace } from '../bound/loss.js';
+import type { Folds } from '../bound/outcomes.js';
 
 /** A log-linear model over a junction tree, with an observed configuration. */
 export interface Example {
@@ -33,17 +34,16 @@ function* addExample(example: Example, point: Float64Array, gradient: Float64Arr
   for (let clique = 0; clique < observed.length; clique++) {
     observedScore += scores[tree.starts[clique] + observed[clique]];
   }
-  const folds = yield* tree.fold(scores);
-  const slopes = yield* tree.marginals(folds);
+  const logZ = yield* tree.marginalize(scores);
   for (let clique = 0; clique < observed.length; clique++) {
-    slopes[tree.starts[clique] + observed[clique]] -= 1;
+    scores[tree.starts[clique] + observed[clique]] -= 1;
   }
-  yield* example.addWeighted(slopes, gradient);
-  return folds.logZ - observedScore;
+  yield* example.addWeighted(scores, gradient);
+  return logZ - observedScore;
 }
 
 function* curvatureOf(examples: readonly Example[], point: Float64Array): Steps<Curvature> {
-  const folds: TreeFolds[] = [];
+  const folds: Folds[] = [];
   for (const example of examples) {
     folds.push(yield* example.tree.fold(yield* scoresOf(example, point)));
   }

@@ -66,8 +66,8 @@ function* solve(moments: readonly Moment[], priors?: ArrayLike<number>): Steps<F
   const options = resolveOptions('maximumEntropy', SOLVER_OPTIONS, SEARCH);
   const settings = { ...options, solver, penalty: 0, halfSpaces, seed: 0, compute: {} };
   yield* minimize(structuredLoss([example], size), point, settings);
-  const { tree } = example;
-  const probabilities = yield* tree.marginals(yield* tree.fold(yield* scoresOf(example, point)));
+  const probabilities = yield* scoresOf(example, point);
+  yield* example.tree.marginalize(probabilities);
   const isMet = ({ feature, isEquality }: Moment) => {
     const mean = dot(feature, probabilities);
     return (isEquality ? Math.abs(mean) : -mean) <= MET_WITHIN;

@@ -32,23 +32,23 @@ function startingPoint({ table, labels, rowWeights, shape, size }: Design, seed:
   return point;
 }
 
-/** A convex fit goes on from `warm`. A latent one keeps the best of `starts` random starts. */
+/** Goes on from `warm`. Without it, a latent fit keeps the best of `starts` random starts. */
 export function fitDesign(
   design: Design,
   settings: Settings,
   { warm, starts = 1 }: { readonly warm?: Float64Array; readonly starts?: number },
 ): Steps<Fit> {
-  const isConvex = design.shape.components === 1;
+  const isRandom = design.shape.components > 1 && !warm;
   return withRowPass(design, function* (pass) {
     const loss = tableLoss(design, pass);
     function* fitFrom(start: number): Steps<Fit> {
       const seed = deriveSeed(settings.seed, 'start', start);
-      const point = isConvex && warm ? warm.slice() : startingPoint(design, seed);
+      const point = warm?.slice() ?? startingPoint(design, seed);
       return { point, ...(yield* minimize(loss, point, settings)) };
     }
     const reached = ({ objectives }: Fit) => objectives[objectives.length - 1];
     let best = yield* fitFrom(0);
-    for (let start = 1; start < starts && !isConvex; start++) {
+    for (let start = 1; start < starts && isRandom; start++) {
       const fit = yield* fitFrom(start);
       if (reached(fit) < reached(best)) best = fit;
     }

@@ -1,6 +1,8 @@
 import {
   CoppiceError,
+  DataReader,
   defineLearner,
+  describeValue,
   integerOption,
   numberOption,
   type OptionValues,
@@ -14,7 +16,7 @@ import { checkImproved } from '../solvers/semi-stochastic.js';
 import { CONSTRAINTS_OPTION, codeConstraints } from './constraints.js';
 import { Design, shapeOf, valuesPerRowOf } from './design.js';
 import { fitDesign } from './fit.js';
-import { LogLinearModel, outputsOf } from './model.js';
+import { KIND, LogLinearModel, outputsOf, readModelParts } from './model.js';
 import { searchPenalty } from './search.js';
 
 const OPTIONS = {
@@ -59,13 +61,29 @@ function centreScores(point: Float64Array, width: number): void {
   }
 }
 
+/** The coding, and for a fit that goes on from a model, that model's with its parameters. */
+function* prepare({ data, from }: Training, options: OptionValues<typeof OPTIONS>) {
+  if (!from) return { ...(yield* fitFeatureCoding(data, options.scaling)), parameters: undefined };
+  const parts = from.kind === KIND && readModelParts(from.header, new DataReader(from.toData()));
+  if (!parts || parts.shape.components !== options.components) {
+    const given = parts
+      ? `has ${parts.shape.components}`
+      : `is of kind ${describeValue(from.kind)}`;
+    throw new CoppiceError(
+      'INVALID_OPTION',
+      `"from" must be a log-linear model with ${options.components} components, but ${given}.`,
+    );
+  }
+  return { ...parts, scaling: from.settings.scaling ?? options.scaling };
+}
+
 function* train(training: Training, options: OptionValues<typeof OPTIONS>): Steps<LogLinearModel> {
   const { data, targets, seed, compute } = training;
   const { task, classes = [] } = targets;
   const { components, constraints = [], starts } = options;
   const header = { schema: data.schema, task, classes };
   const shape = shapeOf(classes.length, components);
-  const { coding, scaling } = yield* fitFeatureCoding(data, options.scaling);
+  const { coding, scaling, parameters } = yield* prepare(training, options);
   checkSize(coding.columnCount, shape.width);
   const halfSpaces = codeConstraints(constraints, coding, header, shape);
   const design = yield* Design.of(training, coding, shape, compute);
@@ -83,7 +101,8 @@ function* train(training: Training, options: OptionValues<typeof OPTIONS>): Step
   const onStep = (round: number, objective: number) =>
     training.report({ stage: 'train', round, metrics: { 'train.objective': objective } });
   const isBatched = solver === 'semi-stochastic';
-  const from = { warm: isBatched ? undefined : warm, starts };
+  // The first small batches would throw away the start that the search found.
+  const from = { warm: parameters ?? (isBatched ? undefined : warm), starts };
   const fit = yield* fitDesign(design, { ...settings, penalty, onStep }, from);
   if (isBatched) checkImproved(fit);
   if (shape.width > 1 && !isConstrained) centreScores(fit.point, shape.width);
@@ -106,7 +125,13 @@ export const logLinear = defineLearner({
   packageName: '@coppice/log-linear',
   description: 'Logistic and softmax regression, fitted by a quadratic bound with no step size.',
   tasks: ['classification'],
-  capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
+  capabilities: {
+    missingValues: true,
+    categories: true,
+    weights: true,
+    sparse: true,
+    refinement: true,
+  },
   options: OPTIONS,
   tuning: {
     ranges: { penalty: PENALTY_RANGE, scaling: { choices: ['auto', 'each'] } },

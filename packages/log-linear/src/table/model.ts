@@ -1,5 +1,6 @@
 import {
   type Codec,
+  type DataReader,
   type Label,
   type Matrix,
   Model,
@@ -15,7 +16,7 @@ import {
 } from '@coppice/linalg';
 import { type Shape, shapeOf } from './design.js';
 
-const KIND = 'log-linear';
+export const KIND = 'log-linear';
 
 /** One linear score, in the units of the data. */
 export interface LogLinearScore {
@@ -115,20 +116,26 @@ export class LogLinearModel extends Model {
   }
 }
 
+/** Reads and checks what `toData` gave. */
+export function readModelParts(header: ModelHeader, body: DataReader) {
+  const classes = header.classes ?? body.fail('must be a classifier');
+  const shape = shapeOf(classes.length, body.field('components').integer(1));
+  const { link, outputCount } = outputsOf(shape);
+  if (header.link !== link || header.outputCount !== outputCount) {
+    body.fail(`needs the link ${link} and ${outputCount} outputs`);
+  }
+  const coding = readFeatureCoding(body.field('coding'), header.schema);
+  const size = (coding.columnCount + 1) * shape.width;
+  return { coding, shape, parameters: body.field('parameters').finiteArray(size) };
+}
+
 /** Loads the models of `logLinear`. */
 export function logLinearCodec(): Codec {
   return {
     kind: KIND,
     decode(header, body) {
-      const classes = header.classes ?? body.fail('must be a classifier');
-      const shape = shapeOf(classes.length, body.field('components').integer(1));
-      const { link, outputCount } = outputsOf(shape);
-      if (header.link !== link || header.outputCount !== outputCount) {
-        body.fail(`needs the link ${link} and ${outputCount} outputs`);
-      }
-      const coding = readFeatureCoding(body.field('coding'), header.schema);
-      const size = (coding.columnCount + 1) * shape.width;
-      return new LogLinearModel(header, coding, shape, body.field('parameters').finiteArray(size));
+      const { coding, shape, parameters } = readModelParts(header, body);
+      return new LogLinearModel(header, coding, shape, parameters);
     },
   };
 }

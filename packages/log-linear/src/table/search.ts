@@ -65,13 +65,16 @@ export function* searchPenalty(
   if (folds.length === 0) return { penalty: 1 / whole.table.rowCount };
   const isQuick = settings.accelerate && settings.solver !== 'semi-stochastic';
   const rough = isQuick ? { ...settings, ...ROUGH } : settings;
+  // A strong penalty makes components equal, and no later fit could part them again.
+  const warmOf = (trial: Trial | undefined, fold: number) =>
+    whole.shape.components === 1 ? trial?.points[fold] : undefined;
   let round = 0;
   function* attempt(strength: number, last?: Trial): Steps<Trial> {
     const points: Float64Array[] = [];
     let loss = 0;
     for (const [at, { fitted, held }] of folds.entries()) {
       const penalty = strength / fitted.table.rowCount;
-      const { point } = yield* fitDesign(fitted, { ...rough, penalty }, { warm: last?.points[at] });
+      const { point } = yield* fitDesign(fitted, { ...rough, penalty }, { warm: warmOf(last, at) });
       loss += (yield* tableLoss(held).evaluate(point, point.slice())) / folds.length;
       points.push(point);
     }
@@ -91,5 +94,5 @@ export function* searchPenalty(
     }
     if (best.strength !== FIRST_STRENGTH) break;
   }
-  return { penalty: best.strength / whole.table.rowCount, warm: best.points[0] };
+  return { penalty: best.strength / whole.table.rowCount, warm: warmOf(best, 0) };
 }
