@@ -186,7 +186,8 @@ async function defaults() {
 async function growth() {
   const data = await readSet('a9a.train.svm.gz');
   printHead(['Rows', 'Passes', 'Seconds', 'Peak MB']);
-  for (const repeats of [1, 1, 10]) {
+  fit({ penalty: 1 }, data); // compiles the loops
+  for (const repeats of [1, 10]) {
     const table = repeatTable(data, repeats);
     const { result, seconds } = cpuTimed(() => fit({ penalty: 1 / data.rowCount }, table));
     const peak = Math.round(process.resourceUsage().maxRSS / 1024);

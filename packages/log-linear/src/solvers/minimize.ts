@@ -53,6 +53,10 @@ function* lowRankSolve(loss: BoundedLoss, curvature: Curvature, settings: Settin
   };
 }
 
+function takesQuasiNewtonSteps({ accelerate, halfSpaces = [] }: Settings): boolean {
+  return accelerate && halfSpaces.length === 0;
+}
+
 /** The bound at a point, as a way to divide by it, and the best metric that comes with that. */
 function* invertBound(
   objective: Objective,
@@ -61,12 +65,14 @@ function* invertBound(
 ): Steps<{ solve: Solve; metric?: Metric }> {
   const { loss, penalty } = objective;
   const curvature = yield* objective.curvatureAt(point);
+  const usesMetric = settings.solver === 'cg' || takesQuasiNewtonSteps(settings);
+  const metric =
+    usesMetric && curvature.preconditioner ? yield* curvature.preconditioner(penalty) : undefined;
   if (settings.solver === 'cholesky') {
     const dense = yield* denseCurvature(curvature, loss.size);
-    const metric = yield* choleskyMetric(dense, loss, penalty, settings.compute);
-    return { metric, solve: (vector) => solveInMetric(metric, vector) };
+    const own = yield* choleskyMetric(dense, loss, penalty, settings.compute);
+    return { metric: metric ?? own, solve: (vector) => solveInMetric(own, vector) };
   }
-  const metric = curvature.preconditioner && (yield* curvature.preconditioner(penalty));
   if (settings.solver === 'low-rank') {
     return { metric, solve: yield* lowRankSolve(loss, curvature, settings) };
   }
@@ -110,8 +116,7 @@ export function* minimize(
   settings: Settings,
 ): Steps<Outcome> {
   if (settings.solver === 'semi-stochastic') return yield* minimizeInBatches(loss, point, settings);
-  const isQuick = settings.accelerate && !settings.halfSpaces?.length;
-  const { maxIterations = isQuick ? 50 : 1000, tolerance } = settings;
+  const { maxIterations = takesQuasiNewtonSteps(settings) ? 50 : 1000, tolerance } = settings;
   const objective = new Objective(loss, settings.penalty);
   let current = yield* objective.at(point);
   checkFinite(current);

@@ -20,7 +20,7 @@ export interface Settings extends SolverOptions {
 export interface Outcome {
   /** At the start and after each step; for batches, at the start and the end. */
   readonly objectives: number[];
-  /** Passes over the examples: for gradients, for bounds, and for products with them. */
+  /** Passes over the examples: for gradients, bounds and products, but not for summing matrices. */
   readonly passes: number;
   readonly isConverged: boolean;
 }

@@ -1,15 +1,18 @@
 // For a row x, Σ is A ⊗ x·xᵀ, where A is the bound on unit vectors. The long features are never built.
 
-import { CoppiceError, type Steps } from '@coppice/core';
+import { CoppiceError, inBlocks, type Steps } from '@coppice/core';
 import { overRows, type RowPass } from '@coppice/linalg';
 import type { Curvature, Metric, TermVisitor } from '../bound/loss.js';
 import { emptyFolds, type Folds, foldOutcome, multiplyByFolds } from '../bound/outcomes.js';
+import { choleskyMetric } from '../solvers/factor.js';
 import { type Design, valuesPerRowOf, weightedGram } from './design.js';
 import { passWithIntercepts } from './row-pass.js';
 
 /** The folds then take 2 GiB. */
 const MOST_SCORES = 134217728;
 const LEAST_MEAN_VARIANCE = 1e-8;
+/** Within these, the Hessian itself preconditions. Rare or separable classes gain the most. */
+const CHEAP_HESSIAN = { parameters: 256, valuesPerRow: 96 };
 
 /** The bound of a table at one point. The weights of its folds include those of the rows. */
 export class TableCurvature implements Curvature {
@@ -55,8 +58,13 @@ export class TableCurvature implements Curvature {
     );
   }
 
-  preconditioner(penalty: number): Steps<Metric> {
-    return this.design.preconditioner(this.meanVariance, penalty);
+  *preconditioner(penalty: number): Steps<Metric> {
+    const { design } = this;
+    if (!design.isWithin(CHEAP_HESSIAN))
+      return yield* design.preconditioner(this.meanVariance, penalty);
+    const hessian = yield* this.#sumTerms(yield* this.#hessianFolds());
+    const sizes = { size: design.size, penalizedCount: design.size - design.shape.width };
+    return yield* choleskyMetric(hessian, sizes, penalty, design.compute);
   }
 
   *forEachTerm(visit: TermVisitor): Steps {
@@ -81,10 +89,32 @@ export class TableCurvature implements Curvature {
     }
   }
 
-  *toDense(): Steps<Float64Array> {
+  toDense(): Steps<Float64Array> {
+    return this.#sumTerms(this.folds);
+  }
+
+  /** The Hessian has the terms of the bound, with the weights p·(1 − share) of a running variance. */
+  *#hessianFolds(): Steps<Folds> {
+    const { rowWeights, shape } = this.design;
+    const { shares } = this.folds;
+    const weights = new Float64Array(shares.length);
+    const weighRows = (from: number, to: number) => {
+      for (let row = from; row < to; row++) {
+        let left = rowWeights[row];
+        for (let at = (row + 1) * shape.width - 1; at >= row * shape.width; at--) {
+          left *= 1 - shares[at];
+          weights[at] = left * shares[at];
+        }
+      }
+    };
+    yield* inBlocks(rowWeights.length, weighRows, shape.width);
+    return { shares, weights };
+  }
+
+  *#sumTerms(folds: Folds): Steps<Float64Array> {
     const { table, shape, size } = this.design;
     const { width } = shape;
-    if (width === 1) return yield* weightedGram(table, this.folds.weights);
+    if (width === 1) return yield* weightedGram(table, folds.weights);
     const dense = new Float64Array(size * size);
     const block = new Float64Array(width * width);
     const addRows = (from: number, to: number) => {
@@ -92,7 +122,7 @@ export class TableCurvature implements Curvature {
         block.fill(0);
         for (let slot = 0; slot < width; slot++) {
           block[slot * width + slot] = 1;
-          multiplyByFolds(this.folds, row * width, width, block, slot * width);
+          multiplyByFolds(folds, row * width, width, block, slot * width);
         }
         this.#addKronecker(row, block, dense);
       }

@@ -90,6 +90,11 @@ export class Design implements LabelledRows {
     return this.table.rowCount * (valuesPerRowOf(this.table) + 1) * this.shape.width;
   }
 
+  /** Whether the parameters, and those that the average row touches, are at most so many. */
+  isWithin(most: { readonly parameters: number; readonly valuesPerRow: number }): boolean {
+    return this.size <= most.parameters && this.work <= most.valuesPerRow * this.table.rowCount;
+  }
+
   *subset(rows: Uint32Array): Steps<Design> {
     const { rowStarts, columnIndices, values, columnCount } = this.table;
     const perRow = valuesPerRowOf(this.table);

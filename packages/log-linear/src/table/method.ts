@@ -14,7 +14,7 @@ import { chooseSolver, notesOn } from '../solvers/minimize.js';
 import { SOLVER_OPTIONS } from '../solvers/options.js';
 import { checkImproved } from '../solvers/semi-stochastic.js';
 import { CONSTRAINTS_OPTION, codeConstraints } from './constraints.js';
-import { Design, shapeOf, valuesPerRowOf } from './design.js';
+import { Design, shapeOf } from './design.js';
 import { fitDesign } from './fit.js';
 import { KIND, LogLinearModel, outputsOf, readModelParts } from './model.js';
 import { searchPenalty } from './search.js';
@@ -89,9 +89,7 @@ function* train(training: Training, options: OptionValues<typeof OPTIONS>): Step
   const design = yield* Design.of(training, coding, shape, compute);
   const { size } = design;
   const isConstrained = halfSpaces.length > 0;
-  const isSmall =
-    size <= SMALL.parameters &&
-    (valuesPerRowOf(design.table) + 1) * shape.width <= SMALL.valuesPerRow;
+  const isSmall = design.isWithin(SMALL);
   const solver = chooseSolver(options.solver, { size, isSmall, isConstrained });
   const settings = { ...options, solver, halfSpaces, seed, compute };
   const { penalty, warm } =
