@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { methods } from 'coppice';
+import { auto, calibrate, dataset, evaluate, methods } from 'coppice';
 import { expect, test } from 'vitest';
 import { wavesData } from '../../../test/support/learners.js';
 import { checkRanges } from '../../selection/src/search/ranges.js';
@@ -69,4 +69,21 @@ test.each([
   [`compare ${PRICE} --metric best`, 'no metric "best"'],
 ])('bad usage exits with 2: %s', async (line, words) => {
   expect(await run(line)).toMatchObject({ code: 2, stderr: expect.stringContaining(words) });
+});
+
+test('auto takes the order of text labels, and predicts the classes that it is measured by', () => {
+  const order = ['low', 'mid', 'high'];
+  const x = Array.from({ length: 90 }, (_, row) => row % 3);
+  const target = x.map((value, row) => order[value ? value : [0, 0, 1, 2, 0, 2, 1][row % 7]]);
+  const data = dataset({ x }, { target });
+  expect(() => auto({ trials: 1 }).fitSync(data, { task: 'ordinal' })).toThrow(/"order"/);
+  const model = auto({ trials: 1, order }).fitSync(data, { threads: 1 });
+  expect([model.task, model.classes]).toEqual(['ordinal', order]);
+  const skewed = dataset(
+    { x: x.map(() => 0) },
+    { target: x.map((_, row) => order[[0, 0, 1, 2, 2][row % 5]]) },
+  );
+  const calibrated = calibrate(model, skewed, { form: 'isotonic' });
+  expect(calibrated.predictOne({ x: 0 })).toBe('mid');
+  expect(evaluate(calibrated, skewed).accuracy).toBeCloseTo(0.2, 9);
 });

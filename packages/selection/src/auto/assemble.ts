@@ -39,7 +39,7 @@ export function* assemble(
     const scores = sortedResiduals(outputs, targets);
     return new ConformalModel(header, new VoteModel(bare, committee), { scores });
   }
-  if (header.task !== 'classification') return new VoteModel(header, committee);
+  if (!header.classes) return new VoteModel(header, committee);
   const power = yield* fitTemperature(outputs, targets);
   return new CalibratedModel(header, new VoteModel(bare, committee), { power });
 }

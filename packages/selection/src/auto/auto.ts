@@ -1,6 +1,7 @@
 import { definedSettings } from '@coppice/boosting';
 import {
   CoppiceError,
+  compareLabels,
   defineLearner,
   describeList,
   describeValue,
@@ -45,6 +46,7 @@ const OPTIONS = {
   methods: labelsOption(
     'The names of the methods to try, the most promising first; all by default.',
   ),
+  order: labelsOption('For ordered classes: their labels from lowest to highest.'),
   metric: METRIC_OPTION,
   split: DIVISION_OPTIONS.split,
   by: DIVISION_OPTIONS.by,
@@ -69,6 +71,18 @@ function tasksOf(methods: readonly Method[]): Task[] {
   return [...tasks].filter((task) => task !== 'clustering');
 }
 
+/** Text labels come in the order of the alphabet unless they were listed, and that is no ranking. */
+function checkOrder({ targets: { task, classes = [], names } }: Training, { order }: Options) {
+  const isText = classes.some((label) => typeof label === 'string');
+  const isSorted = classes.toSorted(compareLabels).every((label, at) => label === classes[at]);
+  if (task !== 'ordinal' || order || !isText || !isSorted) return;
+  throw new CoppiceError(
+    'INVALID_OPTION',
+    `Target ${describeValue(names[0])} has the text labels ${describeList(classes)}. List them ` +
+      'from lowest to highest in the option "order", as in --set order=low,mid,high.',
+  );
+}
+
 /** A trial's options fitted on all rows. Undefined if that fails, or cannot end in time. */
 function* refit(trial: Trial, training: Training, fitOptions: FitOptions, allowance: Allowance) {
   if (now() + refitSeconds([trial]) > allowance.lastMoment) return undefined;
@@ -82,6 +96,7 @@ function* refit(trial: Trial, training: Training, fitOptions: FitOptions, allowa
 }
 
 function* train(offered: readonly Method[], training: Training, options: Options): Steps<Model> {
+  checkOrder(training, options);
   const { trials, budget = trials === undefined ? USUAL_BUDGET : undefined } = options;
   const allowance = new Allowance(budget, trials);
   const { data, targets, compute, seed } = training;
@@ -149,7 +164,11 @@ export function defineAuto(methods: readonly Method[]): Method<typeof OPTIONS> {
     capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
     options: OPTIONS,
     tuning: { ranges: {} },
-    configure: (options) => ({ tasks: tasksOf(pickMethods(methods, options)) }),
+    configure(options) {
+      const tasks = tasksOf(pickMethods(methods, options));
+      return { tasks: options.order && tasks.includes('ordinal') ? ['ordinal'] : tasks };
+    },
+    chooseClasses: (_, { order }) => order,
     train: (training, options) => train(methods, training, options),
   });
 }

@@ -5,6 +5,7 @@ import {
   type Matrix,
   Model,
   type ModelHeader,
+  type Prediction,
   readFinite,
   type SavedData,
 } from '@coppice/core';
@@ -43,6 +44,17 @@ export class CalibratedModel extends Model {
 
   toData(): SavedData {
     return { model: this.model, ...this.#calibration };
+  }
+
+  /** Ordered classes are decided by their median, as the metrics do. */
+  protected override decide(scores: Float64Array, row: number): Prediction {
+    const { classes, task } = this;
+    if (task !== 'ordinal' || !classes) return super.decide(scores, row);
+    const start = row * classes.length;
+    let position = 0;
+    let below = scores[start];
+    while (below <= 0.5 && position < classes.length - 1) below += scores[start + ++position];
+    return classes[position];
   }
 
   #applyCurves(probabilities: Float64Array, curves: readonly Curve[]): void {
