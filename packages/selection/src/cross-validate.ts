@@ -22,7 +22,7 @@ import {
   type SelectionOptions,
   takeFold,
 } from './problem.js';
-import { checkDataset, requireFolds, type Split } from './splits/splits.js';
+import { checkDataset, renumberRow, requireFolds, type Split } from './splits/splits.js';
 import { type Summary, summarizeMetrics } from './statistics.js';
 
 /** Options of `crossValidate`. */
@@ -59,9 +59,7 @@ function* inFold(fit: Steps<Model>, { train }: Split, position: number): Steps<M
   try {
     return yield* fit;
   } catch (error) {
-    if (!(error instanceof CoppiceError) || error.code === 'ABORTED') throw error;
-    const message = error.message.replace(/\brow (\d+)/, (_, row) => `row ${train[Number(row)]}`);
-    throw new CoppiceError(error.code, `In fold ${position + 1}: ${message}`, { cause: error });
+    throw renumberRow(error, train, `In fold ${position + 1}: `);
   }
 }
 
@@ -79,7 +77,12 @@ function* validate(
     const start = now();
     const model = yield* inFold(learner.fitSteps(train, fitOptions), split, folds.length);
     const fitSeconds = now() - start;
-    const metrics = evaluate(model, test, { metrics: options.metrics, threads: options.threads });
+    let metrics: Record<string, number>;
+    try {
+      metrics = evaluate(model, test, { metrics: options.metrics, threads: options.threads });
+    } catch (error) {
+      throw renumberRow(error, split.test);
+    }
     folds.push({ ...split, metrics, fitSeconds });
     options.onProgress?.({ stage: 'search', round: folds.length, rounds: splits.length, metrics });
   }

@@ -1,5 +1,5 @@
 import { dataset } from '@coppice/core';
-import { compare, crossValidate, foldRows } from '@coppice/selection';
+import { compare, crossValidate, defineAuto, foldRows } from '@coppice/selection';
 import { cart, gbdt, sbpmt } from '@coppice/tree-learners';
 import { expect, test } from 'vitest';
 import { mean, times, waves, wavesData } from '../../../test/support/learners.js';
@@ -75,4 +75,18 @@ test('an abort ends a comparison, and is not taken for the failure of one method
   controller.abort();
   await expect(running).rejects.toMatchObject({ code: 'ABORTED' });
   expect(fits.open).toBe(0);
+});
+
+test('rows of weight 0 change no fold and no coverage', async () => {
+  const x = times(60, (row) => row);
+  const target = x.map((row) => (row < 30 ? 1e6 : Math.sin(row)));
+  const padded = dataset({ x }, { target, weight: x.map((row) => Number(row >= 30)) });
+  const plain = dataset({ x: x.slice(30) }, { target: target.slice(30) });
+  const learner = gbdt({ rounds: 2 });
+  const found = await crossValidate(learner, padded, { split: 'time', by: x });
+  const wanted = await crossValidate(learner, plain, { split: 'time' });
+  expect(found.metrics.rmse.mean).toBeCloseTo(wanted.metrics.rmse.mean, 9);
+  expect([...found.folds[0].train]).toEqual([30, 31, 32, 33, 34]);
+  const model = defineAuto([cart])({ trials: 1, split: 'grouped', by: x }).fitSync(padded);
+  expect(model.measure(padded)).toEqual(model.measure(plain));
 });

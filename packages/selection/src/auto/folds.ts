@@ -2,6 +2,7 @@ import type { Steps, Training } from '@coppice/core';
 import { type FoldTables, takeFold } from '../problem.js';
 import type { DivisionOptions } from '../splits/options.js';
 import { dealFolds, isUsable } from '../splits/splits.js';
+import { takeKeys } from '../splits/units.js';
 
 const FOLD_COUNT = 5;
 /** Held-out rows, over all folds, that are enough to weigh methods by. */
@@ -15,13 +16,14 @@ const LARGE_TABLE_ROWS = 100000;
 /** Five folds or more for a small table, and fewer as it grows. None if nothing can be held out. */
 export function* chooseFolds(
   training: Training,
-  { split, by }: DivisionOptions,
+  { split, by: keys }: DivisionOptions,
 ): Steps<FoldTables[]> {
   const { data, targets, validation, seed } = training;
   if (validation) return [{ train: data, test: validation.data }];
   const folds = data.rowCount < LARGE_TABLE_ROWS ? FOLD_COUNT : 2 * FOLD_COUNT;
   const wanted = Math.min(Math.ceil(REPEATED_BELOW_ROWS / data.rowCount), MOST_REPEATS);
   const repeats = split === 'time' ? 1 : wanted;
+  const by = takeKeys(keys, targets.sourceRows);
   const splits = yield* dealFolds(data, { split, by, folds, repeats, seed, task: targets.task });
   const tables: FoldTables[] = [];
   let testRows = 0;

@@ -153,11 +153,14 @@ export class ConformalModel extends Model implements QuantilePredictor {
     );
   }
 
-  /** How often the 90% intervals or sets hold the truth, and their mean size. Rows count alike. */
+  /** How often the 90% intervals or sets hold the truth, and their mean size. Rows with weight count alike. */
   measure(data: Dataset, options?: PredictOptions): Record<string, number> {
     const { classes } = this;
     const { values } = encodeTargets(matchTargets(data, this.schema), this.task, classes, true);
-    const known = [...values.keys()].filter((cell) => !Number.isNaN(values[cell]));
+    const width = values.length / data.rowCount;
+    const known = [...values.keys()].filter(
+      (cell) => !Number.isNaN(values[cell]) && data.weights?.[Math.floor(cell / width)] !== 0,
+    );
     const mean = (of: (cell: number) => number | boolean) =>
       known.reduce((sum, cell) => sum + Number(of(cell)), 0) / known.length;
     if (classes) {

@@ -20,7 +20,7 @@ import {
   type FoldOptions,
   type SplitKind,
 } from './options.js';
-import { rankValues, unitKeys, unitStarts } from './units.js';
+import { rankValues, takeKeys, unitKeys, unitStarts } from './units.js';
 
 /** Row numbers to fit and to test on, each in ascending order. */
 export interface Split {
@@ -30,6 +30,13 @@ export interface Split {
 
 function refuse(message: string): never {
   throw new CoppiceError('INVALID_OPTION', message);
+}
+
+/** An error about a row of the part `rows` of a table, with that row's number in the whole. */
+export function renumberRow(error: unknown, rows: Uint32Array, prefix = ''): unknown {
+  if (!(error instanceof CoppiceError) || error.code === 'ABORTED') return error;
+  const message = error.message.replace(/\brow (\d+)/, (_, row) => `row ${rows[Number(row)]}`);
+  return new CoppiceError(error.code, prefix + message, { cause: error });
 }
 
 /** Refuses anything but a dataset whose rows are all here. */
@@ -147,8 +154,22 @@ export function* dealFolds(data: Dataset, given: FoldOptions): Steps<Split[]> {
   return splits;
 }
 
-/** As `dealFolds`, but it refuses too few rows. */
+/** Deals only the rows that carry weight, so that the others change no fold. */
+function* requireWeightedFolds(data: Dataset, options: FoldOptions): Steps<Split[]> {
+  const kept = rowsWhere(data.rowCount, (row) => data.weights?.[row] !== 0);
+  const by = takeKeys(options.by, kept, data.rowCount);
+  const inWhole = (rows: Uint32Array) => rows.map((row) => kept[row]);
+  try {
+    const splits = yield* requireFolds(yield* takeRows(data, kept), { ...options, by });
+    return splits.map(({ train, test }) => ({ train: inWhole(train), test: inWhole(test) }));
+  } catch (error) {
+    throw renumberRow(error, kept);
+  }
+}
+
+/** As `dealFolds`, but it refuses too few rows, and leaves out those of weight 0. */
 export function* requireFolds(data: Dataset, options: FoldOptions): Steps<Split[]> {
+  if (data.weights?.includes(0)) return yield* requireWeightedFolds(data, options);
   const splits = yield* dealFolds(data, options);
   if (splits.every(isUsable)) return splits;
   return refuseTooFew(data, { split: chooseKind(data, options) }, `${options.folds ?? 5} folds`);

@@ -43,13 +43,25 @@ export function sortByRank(order: Uint32Array, { ranks, count }: Ranks): Uint32A
   return sorted;
 }
 
+function checkLength({ length }: ArrayLike<unknown>, rowCount: number): void {
+  if (length === rowCount) return;
+  throw new CoppiceError(
+    'INVALID_OPTION',
+    `Option "by" has ${length} values, but the data has ${rowCount} rows.`,
+  );
+}
+
+/** The option `by` for some rows of a table, whose length is checked if `rowCount` is known. */
+export function takeKeys(by: DivisionOptions['by'], rows?: Uint32Array, rowCount?: number) {
+  if (typeof by !== 'object' || !rows) return by;
+  if (rowCount !== undefined) checkLength(by, rowCount);
+  return Array.from(rows, (row) => by[row]);
+}
+
 function findColumn(data: Dataset, by: NonNullable<DivisionOptions['by']>) {
   if (typeof by !== 'string') {
-    if (by.length === data.rowCount) return { table: dataset({ by }), position: 0 };
-    throw new CoppiceError(
-      'INVALID_OPTION',
-      `Option "by" has ${by.length} values, but the data has ${data.rowCount} rows.`,
-    );
+    checkLength(by, data.rowCount);
+    return { table: dataset({ by }), position: 0 };
   }
   const names = data.schema.features.map(({ name }) => name);
   if (names.includes(by)) return { table: data, position: names.indexOf(by) };
