@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { auto, calibrate, dataset, evaluate, methods } from 'coppice';
+import { auto, calibrate, conformal, dataset, evaluate, load, methods, save } from 'coppice';
 import { expect, test } from 'vitest';
 import { wavesData } from '../../../test/support/learners.js';
 import { checkRanges } from '../../selection/src/search/ranges.js';
@@ -86,4 +86,16 @@ test('auto takes the order of text labels, and predicts the classes that it is m
   const calibrated = calibrate(model, skewed, { form: 'isotonic' });
   expect(calibrated.predictOne({ x: 0 })).toBe('mid');
   expect(evaluate(calibrated, skewed).accuracy).toBeCloseTo(0.2, 9);
+});
+
+test('auto and conformal take rows that lack one of several targets', () => {
+  const x = Array.from({ length: 80 }, (_, row) => row);
+  const target = { near: x.map(Math.sqrt), far: x.map((row) => (row % 4 ? -row : null)) };
+  const data = dataset({ x }, { target });
+  const model = auto({ trials: 1 }).fitSync(data, { threads: 1 });
+  for (const fitted of [model, conformal(model, data)]) {
+    const ends = load(save(fitted)).predictInterval([{ x: 41 }], 0.8);
+    expect(ends.every(Number.isFinite)).toBe(true);
+    expect(Math.abs(ends[2] + 41)).toBeLessThan(10);
+  }
 });

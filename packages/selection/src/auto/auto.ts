@@ -66,6 +66,13 @@ function pickMethods(offered: readonly Method[], { methods: names }: Options): r
   return names?.map((name) => offered[known.indexOf(name as string)]) ?? offered;
 }
 
+/** Those that do the task, and take missing targets if there are any. With none such, a fit says so. */
+function suitedMethods(methods: readonly Method[], { targets }: Training): Method[] {
+  const ofTask = methods.filter(({ info }) => info.tasks.includes(targets.task));
+  const tolerant = ofTask.filter(({ info }) => info.capabilities.missingTargets);
+  return tolerant.length > 0 && targets.values.some(Number.isNaN) ? tolerant : ofTask;
+}
+
 function tasksOf(methods: readonly Method[]): Task[] {
   const tasks = new Set(methods.flatMap((method) => method.info.tasks));
   return [...tasks].filter((task) => task !== 'clustering');
@@ -101,7 +108,7 @@ function* train(offered: readonly Method[], training: Training, options: Options
   const allowance = new Allowance(budget, trials);
   const { data, targets, compute, seed } = training;
   const { task, classes } = targets;
-  const methods = pickMethods(offered, options).filter(({ info }) => info.tasks.includes(task));
+  const methods = suitedMethods(pickMethods(offered, options), training);
   const metric = chooseMetric(task, options.metric);
   const fitOptions = { ...compute, task, classes, seed };
   const folds = yield* chooseFolds(training, options);
@@ -109,7 +116,7 @@ function* train(offered: readonly Method[], training: Training, options: Options
 
   const judge = new Judge(
     metric,
-    folds.map(({ test }) => encodeTargets(test, task, classes)),
+    folds.map(({ test }) => encodeTargets(test, task, classes, true)),
   );
   const cache = new FitCache(Math.min(2 * folds.length, 16));
   const course = { folds, metric, fitOptions: { ...fitOptions, cache } };
@@ -161,7 +168,13 @@ export function defineAuto(methods: readonly Method[]): Method<typeof OPTIONS> {
     packageName: '@coppice/selection',
     description: 'Tunes the other methods within a budget, and blends the best into one model.',
     tasks: tasksOf(methods),
-    capabilities: { missingValues: true, categories: true, weights: true, sparse: true },
+    capabilities: {
+      missingValues: true,
+      missingTargets: methods.some(({ info }) => info.capabilities.missingTargets),
+      categories: true,
+      weights: true,
+      sparse: true,
+    },
     options: OPTIONS,
     tuning: { ranges: {} },
     configure(options) {

@@ -37,7 +37,7 @@ export type Conformity = {
   readonly leastSpreads?: Float64Array;
 };
 
-/** Each target's residuals in ascending order, in units of `spreads` if there are any. */
+/** Each target's known residuals in ascending order, in units of `spreads` if there are any. */
 export function sortedResiduals(outputs: Float64Array, targets: Targets, spreads?: Float64Array) {
   const { names, values, rowCount } = targets;
   return names.map((_, target) => {
@@ -45,7 +45,7 @@ export function sortedResiduals(outputs: Float64Array, targets: Targets, spreads
     const residuals = new Float64Array(rowCount);
     for (let row = 0; row < rowCount; row++)
       residuals[row] = residualOf(row * names.length + target);
-    return residuals.sort();
+    return residuals.filter((_, row) => !Number.isNaN(values[row * names.length + target])).sort();
   });
 }
 

@@ -24,11 +24,13 @@ export function heldOutSample(caller: string, model: Model, given: Dataset): Sam
   }
   checkDataset(caller, given);
   const matched = matchTargets(given, model.schema);
+  const encode = (rows: Dataset) =>
+    encodeTargets(rows, model.task, model.classes, model.task === 'regression');
   // Before rows are dropped, so that an error gives the user's row number.
-  encodeTargets(matched, model.task, model.classes);
+  encode(matched);
   const data = runStepsSync(withoutZeroWeights(matched));
   if (data.rowCount === 0) throw new CoppiceError('INVALID_DATA', 'The data has no rows.');
-  return { data, targets: encodeTargets(data, model.task, model.classes) };
+  return { data, targets: encode(data) };
 }
 
 /** How many values `predictOutputs` gives for a row. */
