@@ -95,3 +95,25 @@ test('it refuses an unknown method, and says why if none works', () => {
   const fit = () => defineAuto([broken])({ trials: 3 }).fitSync(wavesData(50));
   expectRefusal(fit, 'INVALID_DATA', 'broken said: It fell over.');
 });
+
+test('a first method that never ends does not hold up the others', async () => {
+  const { method: endless, fits } = endlessMethod();
+  const model = await defineAuto([endless, gbdt])({ budget: 0.05 }).fit(wavesData(900));
+  expect(model.notes[0]).toContain('endless too slow');
+  expect(fits.open).toBe(0);
+});
+
+test('a method that has no time for its folds is fitted alone', async () => {
+  const model = await defineAuto([meanMethod('average')])({ budget: 1e-9 }).fit(wavesData(900));
+  expect(model.kind).toBe('constant');
+});
+
+test('in time, a member that cannot be fitted again is that of the latest fold', () => {
+  const choosy = meanMethod('choosy', {}, (_, { data }) => {
+    if (data.rowCount === 60) throw new Error('Too many rows.');
+    return 0;
+  });
+  const x = times(60, (row) => row);
+  const learner = defineAuto([choosy])({ trials: 1, split: 'time' });
+  expect(learner.fitSync(dataset({ x }, { target: x })).predictOne({ x: 0 })).toBe(24.5);
+});

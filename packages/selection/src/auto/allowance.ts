@@ -6,6 +6,8 @@ import { NO_LIMITS, type TimeLimits, type Trial } from '../search/trial.js';
 /** The most of the budget that one trial boosts for. The first has more, since it must succeed. */
 const TRIAL_SHARE = 0.12;
 const FIRST_TRIAL_SHARE = 0.25;
+/** A first trial that cannot end early has this share of the time left, so that another can follow. */
+const FIRST_WHOLE_SHARE = 0.6;
 /** A method that cannot end early is given up at this multiple of that time. */
 const OVERTIME = 2;
 /** A fit of all rows against that of a fold: more rows, more rounds, and some to spare. */
@@ -59,11 +61,17 @@ export class Allowance {
   }
 
   /** The limits of the next trial, which leave time to refit `members`. Undefined if none may run. */
-  limitsFor(members: readonly Trial[], foldCount: number): TimeLimits | undefined {
+  limitsFor(
+    members: readonly Trial[],
+    foldCount: number,
+    stopsEarly?: boolean,
+  ): TimeLimits | undefined {
     const seconds = this.#seconds;
     // Until a trial has worked there is no model to return, so the search goes on regardless.
     if (members.length === 0) {
-      return { ...NO_LIMITS, foldSeconds: (FIRST_TRIAL_SHARE * seconds) / foldCount };
+      if (stopsEarly)
+        return { ...NO_LIMITS, foldSeconds: (FIRST_TRIAL_SHARE * seconds) / foldCount };
+      return { ...NO_LIMITS, deadline: now() + FIRST_WHOLE_SHARE * (this.end - now()) };
     }
     if (this.#trialCount >= this.#trials) return undefined;
     if (seconds === Number.POSITIVE_INFINITY) return NO_LIMITS;

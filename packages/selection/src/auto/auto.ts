@@ -121,11 +121,15 @@ function* train(offered: readonly Method[], training: Training, options: Options
   const cache = new FitCache(Math.min(2 * folds.length, 16));
   const course = { folds, metric, fitOptions: { ...fitOptions, cache } };
   const search = new Search(methods, course, judge, training);
-  let blend: Blend;
+  let blend: Blend | undefined;
   try {
     blend = yield* search.run(allowance, training.report);
   } finally {
     cache.dispose();
+  }
+  if (!blend) {
+    const { subject, finalOptions } = search.furthestTrial;
+    return yield* subject.method(finalOptions).fitSteps(data, fitOptions);
   }
 
   const notes = describeSearch(search.races, blend, judge);

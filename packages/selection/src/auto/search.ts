@@ -25,6 +25,14 @@ interface Entrant {
   used: number;
 }
 
+function isLate({ status }: Trial): boolean {
+  return status === 'outOfTime';
+}
+
+function wasLate({ race }: Entrant): boolean {
+  return race.trials.some(isLate);
+}
+
 function isRunning({ race }: Entrant): boolean {
   const isLost = ({ status }: Trial) => status === 'failed' || status === 'outOfTime';
   const isHopeless = race.trials.length >= MOST_FAILURES && race.trials.every(isLost);
@@ -56,13 +64,14 @@ export class Search {
     return this.#blend?.members.map(({ trial }) => trial) ?? [];
   }
 
-  /** Runs trials until the allowance or the methods are used up. */
-  *run(allowance: Allowance, report: Training['report']): Steps<Blend> {
+  /** Runs trials until the allowance or the methods are used up. Undefined if all were too slow. */
+  *run(allowance: Allowance, report: Training['report']): Steps<Blend | undefined> {
     const { metric, folds } = this.#course;
     for (let entrant = this.#nextEntrant(); entrant; entrant = this.#nextEntrant()) {
-      const limits = allowance.limitsFor(this.#members, folds.length);
-      if (!limits) break;
       const { race } = entrant;
+      const stopsEarly = race.subject.method.info.tuning?.stopsEarly;
+      const limits = allowance.limitsFor(this.#members, folds.length, stopsEarly);
+      if (!limits) break;
       const { hasStarts } = race;
       const before = allowance.used;
       const passes = (trial: Trial) =>
@@ -78,7 +87,13 @@ export class Search {
       report({ stage: 'search', round: allowance.trialCount, metrics });
       yield;
     }
-    return this.#blend ?? this.#refuse();
+    return this.#blend || this.#entrants.some(wasLate) ? this.#blend : this.#refuse();
+  }
+
+  /** Of the trials that ran out of time, the first of those that did most folds. */
+  get furthestTrial(): Trial {
+    const late = this.races.flatMap(({ trials }) => trials.filter(isLate));
+    return late.reduce((best, trial) => (trial.fits.length > best.fits.length ? trial : best));
   }
 
   #refuse(): never {
@@ -99,7 +114,9 @@ export class Search {
 
   /** The method that has used least for its claim. */
   #nextEntrant(): Entrant | undefined {
-    const running = this.#entrants.filter(isRunning);
+    const running = this.#entrants.filter(
+      (entrant) => isRunning(entrant) && (this.#blend || !wasLate(entrant)),
+    );
     const loads = running.map((entrant) => entrant.used / this.#claimOf(entrant));
     return running[loads.indexOf(Math.min(...loads))];
   }

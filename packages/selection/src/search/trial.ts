@@ -65,7 +65,7 @@ export class Trial {
   fits: FoldFit[] = [];
   /** The losses of its first pass over the folds, which is what halving compares. */
   readonly firstLosses: number[] = [];
-  /** The model of the latest fold. */
+  /** The model of the first fold. In time, `auto` begins with the one that has most and latest rows. */
   model?: Model;
   #rounds?: number;
 
@@ -162,7 +162,7 @@ export class Trial {
     });
     const seconds = now() - start;
     const outputs = yield* predictInBlocks(model, test, fitOptions.threads);
-    this.model = model;
+    if (train === this.course.folds[0].train) this.model = model;
     const rounds = Number(model.settings.rounds);
     return { loss: this.#measure(model, test, outputs), outputs, seconds, rounds };
   }
