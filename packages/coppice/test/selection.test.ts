@@ -99,3 +99,11 @@ test('auto and conformal take rows that lack one of several targets', () => {
     expect(Math.abs(ends[2] + 41)).toBeLessThan(10);
   }
 });
+
+test('compare does the task that it states', async () => {
+  write('grades.csv', toCsv(Array.from({ length: 30 }, (_, x) => ({ x, grade: x % 3 }))));
+  const { stdout } = await succeed(
+    'compare grades.csv --target grade --methods ordinal --budget 0.01',
+  );
+  expect(stdout).toContain('logLoss');
+});

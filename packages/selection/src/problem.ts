@@ -82,7 +82,7 @@ export function* takeFold(data: Dataset, { train, test }: Split): Steps<FoldTabl
   return { train: yield* takeRows(data, train), test: yield* takeRows(data, test) };
 }
 
-const PREDICTED_AT_ONCE = 1024;
+export const PREDICTED_AT_ONCE = 1024;
 
 /** `predictOutputs`, with pauses. */
 export function* predictInBlocks(

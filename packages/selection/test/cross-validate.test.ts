@@ -1,7 +1,7 @@
 import { dataset } from '@coppice/core';
 import { compare, crossValidate, defineAuto, foldRows } from '@coppice/selection';
 import { cart, gbdt, sbpmt } from '@coppice/tree-learners';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { mean, times, waves, wavesData } from '../../../test/support/learners.js';
 import { broken, endlessMethod, meanMethod } from './support.js';
 
@@ -89,4 +89,12 @@ test('rows of weight 0 change no fold and no coverage', async () => {
   expect([...found.folds[0].train]).toEqual([30, 31, 32, 33, 34]);
   const model = defineAuto([cart])({ trials: 1, split: 'grouped', by: x }).fitSync(padded);
   expect(model.measure(padded)).toEqual(model.measure(plain));
+});
+
+test('compare never predicts a large fold in one stretch, which no deadline could end', async () => {
+  const model = average().fitSync(data);
+  const score = vi.spyOn(Object.getPrototypeOf(model), 'score');
+  await compare([average], wavesData(6000), { folds: 2, budget: 1000 });
+  expect(Math.max(...score.mock.calls.map(([rows]) => rows.rowCount))).toBe(1024);
+  score.mockRestore();
 });

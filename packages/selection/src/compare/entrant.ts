@@ -1,10 +1,19 @@
 // One method in a comparison. It does the folds in order, and can wait in the middle of one.
 
-import type { Dataset, FitOptions, Method, Metric, Steps, Task } from '@coppice/core';
-import { evaluate } from '@coppice/losses';
+import {
+  type Dataset,
+  encodeTargets,
+  type FitOptions,
+  type Method,
+  type Metric,
+  type Steps,
+  type Task,
+  takeRows,
+} from '@coppice/core';
+import { metricByName } from '@coppice/losses';
 import { save } from '@coppice/serialization';
 import { now, reasonOf, Stints } from '../clock.js';
-import { predictInBlocks, takeFold } from '../problem.js';
+import { PREDICTED_AT_ONCE, predictInBlocks, takeFold } from '../problem.js';
 import type { Split } from '../splits/splits.js';
 
 /** What all methods are fitted on and judged by. */
@@ -91,15 +100,20 @@ export class Entrant {
     const model = yield* this.method().fitSteps(train, fitOptions);
     const fitSeconds = this.#secondsInFold - copied;
     // Pauses keep a slow predictor within the time, and this pass also warms it up for the timed one.
-    yield* predictInBlocks(model, test, threads);
+    const outputs = yield* predictInBlocks(model, test, threads);
+    const timedRows = Uint32Array.from({ length: Math.min(test.rowCount, PREDICTED_AT_ONCE) }).map(
+      (_, row) => row,
+    );
+    const batch = yield* takeRows(test, timedRows);
     const warmed = now();
-    model.predictOutputs(test, { threads });
-    const predictMicroseconds = (1e6 * (now() - warmed)) / test.rowCount;
+    model.predictOutputs(batch, { threads });
+    const predictMicroseconds = (1e6 * (now() - warmed)) / batch.rowCount;
     yield;
-    const metrics = evaluate(model, test, {
-      metrics: [metric, ...shownBeside(model.task)],
-      threads,
-    });
+    const targets = encodeTargets(test, model.task, model.classes, true);
+    const values = [...shownBeside(model.task).map((name) => metricByName(name)), metric].map(
+      (shown) => [shown.name, shown.evaluate(outputs, targets)] as const,
+    );
+    const metrics = Object.fromEntries(values.filter(([, value]) => Number.isFinite(value)));
     const modelBytes = save(model).length;
     return { metrics, fitSeconds, predictMicroseconds, modelBytes, seconds: this.#secondsInFold };
   }

@@ -1,3 +1,4 @@
+import { chooseTask } from '@coppice/core';
 import { compare, defineAuto, type Standing } from '@coppice/selection';
 import { splitNames } from '../input.js';
 import { print } from '../output.js';
@@ -47,7 +48,12 @@ export async function compareFile(dataPath: string, flags: CompareFlags, signal:
   // As a learner that does every task of the methods, it lets the table be read as for training.
   const learner = defineAuto(methods)();
   const standings = await withFolds({ dataPath, flags, learner, signal }, (data, options) =>
-    compare(methods, data, { ...options, budget, metric }),
+    compare(methods, data, {
+      ...options,
+      task: chooseTask(learner, data, flags.task),
+      budget,
+      metric,
+    }),
   );
   const unsuited = named?.filter((name) => !standings.some(({ method }) => method === name)) ?? [];
   sayNotes(unsuited.map((name) => `${name} is for another task, and was left out.`));
