@@ -29,10 +29,12 @@ export const FAMILIES: readonly Family[] = [
 ];
 
 /** The methods that are not made of the others. */
-export const BASIC_METHODS: readonly Method[] = FAMILIES.flatMap((family) => family.methods);
+export const BASIC_METHODS: readonly Method[] = /* @__PURE__ */ FAMILIES.flatMap(
+  (family) => family.methods,
+);
 
 /** Tunes the built-in methods within a budget, and blends the best into one model. */
 export const auto = /* @__PURE__ */ autoOver(BASIC_METHODS);
 
 /** Every built-in method. The first is the default. */
-export const methods: readonly Method[] = [...BASIC_METHODS, auto];
+export const methods: readonly Method[] = /* @__PURE__ */ BASIC_METHODS.concat(auto);

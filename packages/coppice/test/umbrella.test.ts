@@ -67,3 +67,17 @@ test('the demo tells most penguins apart', async () => {
   const { stdout } = await promisify(execFile)(process.execPath, [demo]);
   expect(Number(/accuracy +(\S+)/.exec(stdout)[1])).toBeGreaterThan(0.9);
 });
+
+test.each([
+  ['gbdt', '@coppice/kernel-boost'],
+  ['load', 'Tunes the other methods'],
+])('a page that imports only %s leaves out "%s"', async (name, text) => {
+  const { outputFiles } = await build({
+    stdin: { contents: `export { ${name} } from 'coppice';`, resolveDir: ROOT },
+    bundle: true,
+    format: 'esm',
+    tsconfigRaw: {},
+    write: false,
+  });
+  expect(outputFiles[0].text.includes(text)).toBe(false);
+});
