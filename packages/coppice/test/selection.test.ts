@@ -67,6 +67,9 @@ test.each([
   [`cv ${PRICE} --split time --by when`, 'no feature "when"'],
   [`tune ${PRICE} --range maxLeaves=1:9`, 'it has 1'],
   [`compare ${PRICE} --metric best`, 'no metric "best"'],
+  [`compare ${PRICE} --metric auc`, 'not for regression'],
+  [`train ${PRICE} --method auto --set metric=auc --out never.cpm`, 'not for regression'],
+  [`compare ${PRICE} --methods online-kmeans`, 'clusterings'],
 ])('bad usage exits with 2: %s', async (line, words) => {
   expect(await run(line)).toMatchObject({ code: 2, stderr: expect.stringContaining(words) });
 });

@@ -2,6 +2,7 @@
 
 import {
   type Compute,
+  CoppiceError,
   choiceOption,
   type Dataset,
   encodeTargets,
@@ -52,11 +53,27 @@ export const METRIC_OPTION = /* @__PURE__ */ valueOption<Metric | string>(
   isMetricOrName,
 );
 
+/** Tries a metric on one made-up row, so that one for another task is refused before any fit. */
+function checkMetric(metric: Metric, task: Task): void {
+  const classes = task === 'classification' || task === 'ordinal' ? [0, 1] : undefined;
+  const row = { rowCount: 1, values: Float64Array.of(1), groupStarts: Uint32Array.of(0, 1) };
+  const outputs = new Float64Array(classes?.length ?? 1).fill(0.5);
+  try {
+    metric.evaluate(outputs, { ...row, task, classes, names: ['target'] });
+  } catch (error) {
+    if (!(error instanceof CoppiceError) || error.code !== 'UNSUPPORTED') return;
+    throw new CoppiceError('INVALID_OPTION', error.message, { cause: error });
+  }
+}
+
 /** The metric that was asked for, or the one that suits the task and the options of a method. */
 export function chooseMetric(task: Task, asked?: Metric | string, options: object = {}): Metric {
   const settings = options as Model['settings'];
   if (asked === undefined) return mainMetric(task, settings);
-  return typeof asked === 'string' ? metricByName(asked, settings) : asked;
+  if (typeof asked !== 'string') return asked;
+  const metric = metricByName(asked, settings);
+  checkMetric(metric, task);
+  return metric;
 }
 
 /**

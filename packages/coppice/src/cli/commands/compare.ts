@@ -1,5 +1,6 @@
 import { chooseTask } from '@coppice/core';
 import { compare, defineAuto, type Standing } from '@coppice/selection';
+import { refuseUsage } from '../failure.js';
 import { splitNames } from '../input.js';
 import { print } from '../output.js';
 import { findMethod, loadToolkit } from '../plugins.js';
@@ -47,6 +48,7 @@ export async function compareFile(dataPath: string, flags: CompareFlags, signal:
   const { budget, metric } = flags;
   // As a learner that does every task of the methods, it lets the table be read as for training.
   const learner = defineAuto(methods)();
+  if (learner.tasks.length === 0) refuseUsage('There is no metric that compares clusterings.');
   const standings = await withFolds({ dataPath, flags, learner, signal }, (data, options) =>
     compare(methods, data, {
       ...options,
