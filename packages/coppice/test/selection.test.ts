@@ -110,3 +110,9 @@ test('compare does the task that it states', async () => {
   );
   expect(stdout).toContain('logLoss');
 });
+
+test('an order of numbers that comes as text gives numbers back', () => {
+  const x = Array.from({ length: 30 }, (_, row) => row % 3);
+  const learner = auto({ trials: 1, order: ['2', '1', '0'] });
+  expect(learner.fitSync(dataset({ x }, { target: x })).classes).toEqual([2, 1, 0]);
+});

@@ -1,5 +1,6 @@
 import { definedSettings } from '@coppice/boosting';
 import {
+  type Column,
   CoppiceError,
   compareLabels,
   defineLearner,
@@ -10,6 +11,7 @@ import {
   type FitOptions,
   integerOption,
   isMethod,
+  type Label,
   labelsOption,
   type Method,
   type Model,
@@ -76,6 +78,14 @@ function suitedMethods(methods: readonly Method[], { targets }: Training): Metho
 function tasksOf(methods: readonly Method[]): Task[] {
   const tasks = new Set(methods.flatMap((method) => method.info.tasks));
   return [...tasks].filter((task) => task !== 'clustering');
+}
+
+/** A label as the target has it: the command line gives even numbers as text. */
+function labelIn({ levels, type }: Column, label: Label): Label {
+  const known = levels?.find((level) => String(level) === String(label));
+  if (known !== undefined || typeof label !== 'string') return known ?? label;
+  if (type === 'boolean') return label === 'true';
+  return type === 'number' && Number.isFinite(Number(label)) ? Number(label) : label;
 }
 
 /** Text labels come in the order of the alphabet unless they were listed, and that is no ranking. */
@@ -185,7 +195,7 @@ export function defineAuto(methods: readonly Method[]): Method<typeof OPTIONS> {
       const tasks = tasksOf(pickMethods(methods, options));
       return { tasks: options.order && tasks.includes('ordinal') ? ['ordinal'] : tasks };
     },
-    chooseClasses: (_, { order }) => order,
+    chooseClasses: (target, { order }) => order?.map((label) => labelIn(target, label)),
     train: (training, options) => train(methods, training, options),
   });
 }
