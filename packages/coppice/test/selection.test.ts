@@ -80,7 +80,7 @@ test('auto takes the order of text labels, and predicts the classes that it is m
   const target = x.map((value, row) => order[value ? value : [0, 0, 1, 2, 0, 2, 1][row % 7]]);
   const data = dataset({ x }, { target });
   expect(() => auto({ trials: 1 }).fitSync(data, { task: 'ordinal' })).toThrow(/"order"/);
-  const model = auto({ trials: 1, order }).fitSync(data, { threads: 1 });
+  const model = auto({ trials: 1, order }).fitSync(data, { validation: data, threads: 1 });
   expect([model.task, model.classes]).toEqual(['ordinal', order]);
   const skewed = dataset(
     { x: x.map(() => 0) },
@@ -95,7 +95,7 @@ test('auto and conformal take rows that lack one of several targets', () => {
   const x = Array.from({ length: 80 }, (_, row) => row);
   const target = { near: x.map(Math.sqrt), far: x.map((row) => (row % 4 ? -row : null)) };
   const data = dataset({ x }, { target });
-  const model = auto({ trials: 1 }).fitSync(data, { threads: 1 });
+  const model = auto({ trials: 1 }).fitSync(data, { validation: data, threads: 1 });
   for (const fitted of [model, conformal(model, data)]) {
     const ends = load(save(fitted)).predictInterval([{ x: 41 }], 0.8);
     expect(ends.every(Number.isFinite)).toBe(true);
@@ -114,5 +114,6 @@ test('compare does the task that it states', async () => {
 test('an order of numbers that comes as text gives numbers back', () => {
   const x = Array.from({ length: 30 }, (_, row) => row % 3);
   const learner = auto({ trials: 1, order: ['2', '1', '0'] });
-  expect(learner.fitSync(dataset({ x }, { target: x })).classes).toEqual([2, 1, 0]);
+  const data = dataset({ x }, { target: x });
+  expect(learner.fitSync(data, { validation: data, threads: 1 }).classes).toEqual([2, 1, 0]);
 });
