@@ -7,7 +7,7 @@ import { gbdt } from '@coppice/tree-learners';
 import { readSet, repeatTable } from './support/data.mjs';
 import { cpuTimed, printHead, printRow, short } from './support/report.mjs';
 
-const table = await readSet('pjm_load.csv.gz');
+const table = await readSet('pjm_load.csv.gz', { calendar: false });
 const { time, ...loads } = Object.fromEntries(
   table.schema.features.map(({ name }, column) => [name, columnValues(table.features, column)]),
 );

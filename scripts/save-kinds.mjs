@@ -15,9 +15,9 @@ const rows = Array.from({ length: 60 }, (_, id) => {
   return { area, age: id % 10 === 3 ? null : age, zip, sold, price, size };
 });
 
-function table(target) {
+function table(target, group) {
   const ignore = ['price', 'size'].filter((name) => name !== target);
-  const data = coppice.dataset(rows, { target, ignore, types: { sold: 'date' } });
+  const data = coppice.dataset(rows, { target, group, ignore, types: { sold: 'date' } });
   return coppice.withCalendarFeatures(data);
 }
 
@@ -67,6 +67,14 @@ const MAKERS = {
   'memory-tree': () => fit('memory-tree', sizes, { maxMemories: 20 }),
   'memory-store': memories,
   'online-kmeans': () => fit('online-kmeans', table(), { clusters: 2 }),
+  'log-linear': () => fit('log-linear', sizes, { penalty: 0.1 }),
+  'chain-crf': () =>
+    coppice.chainCrf().fitSync(
+      table(
+        'size',
+        rows.map((_, id) => id >> 2),
+      ),
+    ),
   conformal: () => coppice.conformal(fit('gbdt', prices, SHORT), prices),
   calibrated: () => coppice.calibrate(fit('gbdt', sizes, SHORT), sizes, { form: 'isotonic' }),
 };

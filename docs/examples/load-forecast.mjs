@@ -3,7 +3,7 @@
 // Usage: node docs/examples/load-forecast.mjs pjm_load.csv.gz
 import { columnValues, dataset, evaluate, multivariate, readDataset } from 'coppice';
 
-const table = await readDataset(process.argv[2]);
+const table = await readDataset(process.argv[2], { calendar: false });
 const { time, ...loads } = Object.fromEntries(
   table.schema.features.map(({ name }, column) => [name, columnValues(table.features, column)]),
 );
