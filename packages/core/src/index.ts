@@ -22,7 +22,7 @@ export * from './contracts/shard.js';
 export type * from './contracts/tuning.js';
 export * from './data/calendar.js';
 export * from './data/calendar-features.js';
-export { type Cell, parseIsoDate, type UnseenCategories } from './data/cells.js';
+export type { Cell, UnseenCategories } from './data/cells.js';
 export * from './data/dataset.js';
 export * from './data/encoder.js';
 export * from './data/loose-match.js';
@@ -48,7 +48,7 @@ export {
 export { checkBaseScore, checkWeights, findGroupStarts } from './data/row-roles.js';
 export * from './data/schema.js';
 export { rowsWhere, takeRows, withoutZeroWeights } from './data/subset.js';
-export { type ArrowTable, checkDistinctNames, type TableInput } from './data/table.js';
+export type { ArrowTable, TableInput } from './data/table.js';
 export * from './data/targets.js';
 export { CoppiceError, describeList, describeValue, type ErrorCode } from './errors.js';
 export * from './math.js';

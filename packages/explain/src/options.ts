@@ -35,7 +35,3 @@ export function checkModel(call: string, model: Model): void {
   const message = `${call} takes a model first, but got ${describeValue(model)}.`;
   throw new CoppiceError('INVALID_MODEL', message);
 }
-
-export function clamp(value: number, least: number, most: number): number {
-  return Math.min(Math.max(value, least), most);
-}

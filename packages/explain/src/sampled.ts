@@ -4,6 +4,7 @@
 
 import {
   CoppiceError,
+  clamp,
   type Dataset,
   deriveSeed,
   forEachRow,
@@ -16,7 +17,6 @@ import {
   sliceRows,
   valuesPerRow,
 } from '@coppice/core';
-import { clamp } from './options.js';
 import { sampleRows } from './rows.js';
 import { ScoreQueue } from './score-queue.js';
 

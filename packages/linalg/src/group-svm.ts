@@ -2,7 +2,7 @@
 //   min ½ (Σ_h ‖w_h‖)² + ½ Σ_i c_i max(0, 1 − y_i (Σ_h w_h·x_i + b))²
 // With one group it is the usual L2 SVM. Solved by accelerated proximal gradient.
 
-import type { Steps } from '@coppice/core';
+import { type Steps, sumOf } from '@coppice/core';
 import {
   addRows,
   type LinearFunction,
@@ -10,7 +10,6 @@ import {
   multiplyRows,
   overRows,
   type RowTable,
-  sumOf,
 } from './row-table.js';
 import { dot } from './vectors.js';
 

@@ -1,4 +1,4 @@
-import { type Steps, uniformAt } from '@coppice/core';
+import { type Steps, sumOf, uniformAt } from '@coppice/core';
 import {
   addRow,
   dotRow,
@@ -7,7 +7,6 @@ import {
   multiplyRows,
   overRows,
   type RowTable,
-  sumOf,
 } from './row-table.js';
 import { dot } from './vectors.js';
 

@@ -1,6 +1,6 @@
-import { type Steps, uniformAt } from '@coppice/core';
+import { type Steps, sumOf, uniformAt } from '@coppice/core';
 import { symmetricEigen } from './eigen.js';
-import { addRows, meanRow, multiplyRows, overRows, type RowTable, sumOf } from './row-table.js';
+import { addRows, meanRow, multiplyRows, overRows, type RowTable } from './row-table.js';
 import { addScaled, dot } from './vectors.js';
 
 const MOST_BASIS_VECTORS = 24;

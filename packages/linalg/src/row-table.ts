@@ -1,4 +1,4 @@
-import { inBlocks, type Steps } from '@coppice/core';
+import { inBlocks, type Steps, sumOf } from '@coppice/core';
 
 /**
  * Compressed sparse rows of finite doubles, with columns ascending in a row. A row that stores every
@@ -179,13 +179,6 @@ export function addRows(
   for (; row < to; row++) {
     if (factors[row] !== 0) addRow(table, row, factors[row], target);
   }
-}
-
-/** The sum of all entries. */
-export function sumOf(values: Float64Array): number {
-  let sum = 0;
-  for (let index = 0; index < values.length; index++) sum += values[index];
-  return sum;
 }
 
 /** The weighted mean of the rows; zeros if they have no weight. */

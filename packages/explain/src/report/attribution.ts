@@ -1,7 +1,7 @@
-import { type Dataset, deriveSeed, type Model, runSteps } from '@coppice/core';
+import { clamp, type Dataset, deriveSeed, type Model, runSteps } from '@coppice/core';
 import { explain } from '../explain.js';
 import type { Explanation } from '../explanation.js';
-import { type CommonOptions, clamp } from '../options.js';
+import type { CommonOptions } from '../options.js';
 import { findExactParts } from '../parts.js';
 import { columnMeans, sampleRows } from '../rows.js';
 import { predictionsPerSample } from '../sampled.js';

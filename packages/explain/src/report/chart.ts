@@ -8,8 +8,8 @@ import { type Content, html, type Markup, svgMarkup } from './markup.js';
 
 /** Charts are drawn this wide and scale with their card, which keeps text legible on a phone. */
 export const CHART_WIDTH = 360;
-export const CHART_HEIGHT = 240;
-export const ROW_HEIGHT = 24;
+const CHART_HEIGHT = 240;
+const ROW_HEIGHT = 24;
 const MOST_LABEL_WIDTH = 132;
 
 export const COLOURS = {

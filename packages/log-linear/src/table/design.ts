@@ -1,4 +1,4 @@
-import { type Compute, inBlocks, type Sample, type Steps } from '@coppice/core';
+import { type Compute, inBlocks, type Sample, type Steps, sumOf } from '@coppice/core';
 import {
   type FeatureCoding,
   type LabelledRows,
@@ -6,7 +6,6 @@ import {
   overRows,
   type RowTable,
   RowTableBuilder,
-  sumOf,
 } from '@coppice/linalg';
 import { type Metric, scaleInPlace } from '../bound/loss.js';
 import { choleskyMetric } from '../solvers/factor.js';

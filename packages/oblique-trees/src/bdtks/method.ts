@@ -10,10 +10,11 @@ import {
   numberOption,
   type OptionValues,
   type Steps,
+  sumOf,
   type Training,
 } from '@coppice/core';
 import type { FeatureCoding } from '@coppice/linalg';
-import { fitFeatureCoding, SCALING_OPTION, sumOf } from '@coppice/linalg';
+import { fitFeatureCoding, SCALING_OPTION } from '@coppice/linalg';
 import { toPlane } from '../training/draft.js';
 import {
   CAPABILITIES,

@@ -8,10 +8,11 @@ import {
   numberOption,
   type OptionValues,
   type Steps,
+  sumOf,
   type Training,
   type Tuning,
 } from '@coppice/core';
-import { fitFeatureCoding, SCALING_OPTION, sumOf } from '@coppice/linalg';
+import { fitFeatureCoding, SCALING_OPTION } from '@coppice/linalg';
 import { CAPABILITIES, type Examples, prepareExamples } from '../training/examples.js';
 import { type GrownNode, PRIOR_ROWS_OPTION, toModel } from '../training/grow.js';
 import {

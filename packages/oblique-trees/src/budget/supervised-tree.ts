@@ -1,7 +1,6 @@
 // Algorithm 2 and section 5.2 of Liu and Tsang: rows follow the predictions of each node.
 
-import { deriveSeed, type Steps } from '@coppice/core';
-import { sumOf } from '@coppice/linalg';
+import { deriveSeed, type Steps, sumOf } from '@coppice/core';
 import { groupClasses } from '../training/class-groups.js';
 import { type Examples, largestPositive } from '../training/examples.js';
 import { type GrownNode, growTree } from '../training/grow.js';

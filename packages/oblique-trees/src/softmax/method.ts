@@ -4,9 +4,10 @@ import {
   log,
   type Sample,
   type Steps,
+  sumOf,
   type Training,
 } from '@coppice/core';
-import { fitFeatureCoding, sumOf } from '@coppice/linalg';
+import { fitFeatureCoding } from '@coppice/linalg';
 import { Workspace } from '@coppice/linalg/native';
 import {
   CAPABILITIES,

@@ -1,5 +1,5 @@
-import { type ModelHeader, numberOption, type Steps } from '@coppice/core';
-import { RowTableBuilder, sumOf } from '@coppice/linalg';
+import { type ModelHeader, numberOption, type Steps, sumOf } from '@coppice/core';
+import { RowTableBuilder } from '@coppice/linalg';
 import { type FrequencyLeaves, ObliqueTreeModel } from '../tree/frequency-model.js';
 import { flatten, type Plane, partition } from './draft.js';
 import { Accumulator, type Examples, firstNumbers } from './examples.js';

@@ -62,4 +62,4 @@ export class Centres {
   }
 }
 
-export const MOST_CENTRES = 1000000;
+const MOST_CENTRES = 1000000;
