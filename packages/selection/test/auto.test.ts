@@ -71,6 +71,12 @@ test('under a budget, a method that never ends is given up and wound up', async 
   expect(fits.open).toBe(0);
 });
 
+test('a method with no starts for a table is passed over', () => {
+  const idle = defineLearner({ ...broken.info, tuning: { ranges: {}, starts: () => [] } });
+  const model = defineAuto([meanMethod('average'), idle])({ trials: 5 }).fitSync(wavesData(50));
+  expect(model.settings.trials).toBe(1);
+});
+
 test('even the smallest budget gives a model', async () => {
   const data = wavesData(500);
   const model = await defineAuto([gbdt])({ budget: 1e-6 }).fit(data);

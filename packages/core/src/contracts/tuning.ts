@@ -13,7 +13,10 @@ export type Settings = Readonly<Record<string, Label>>;
 export interface Tuning {
   /** By option. The others stay as they are. */
   readonly ranges: Readonly<Record<string, SearchRange>>;
-  /** What to try first: good settings that differ from each other. By default, the defaults. */
+  /**
+   * What to try first: good settings that differ from each other. By default, the defaults. An empty
+   * list tells `auto` that on this table the method would only repeat another.
+   */
   starts?(sample: Sample): readonly Settings[];
   /**
    * Set when the options `rounds` and `earlyStopping` work as in `gradientBoosting`, and

@@ -9,13 +9,9 @@ import {
   type Training,
 } from '@coppice/core';
 import { squaredError } from '@coppice/losses';
-import {
-  assembleBoosting,
-  BOOSTED_TREE_TUNING,
-  jointTreeLearner,
-  type LeafKind,
-} from '@coppice/tree-learners';
+import { assembleBoosting, jointTreeLearner, type LeafKind } from '@coppice/tree-learners';
 import { sketchedLeaves, VECTOR_TREE_OPTIONS } from '../sketch/vector-tree.js';
+import { VECTOR_TREE_TUNING } from '../tuning.js';
 import { linearLeaves } from './linear-leaves.js';
 import { checkResponse, MULTIVARIATE_OPTIONS, type MultivariateOptions } from './options.js';
 import { quantileLeaves } from './quantile-leaves.js';
@@ -109,7 +105,7 @@ export const multivariate = /* @__PURE__ */ defineLearner({
   tasks: ['regression'],
   capabilities: /* @__PURE__ */ capabilitiesOf({}),
   options: MULTIVARIATE_OPTIONS,
-  tuning: BOOSTED_TREE_TUNING,
+  tuning: VECTOR_TREE_TUNING,
   configure(options) {
     checkResponse(options);
     return { capabilities: capabilitiesOf(options) };

@@ -1,7 +1,8 @@
 import { gradientBoosting, trainBoosting } from '@coppice/boosting';
 import { defineLearner, type OptionValues, pickOptions } from '@coppice/core';
 import { CLASS_OPTIONS, defaultLoss } from '@coppice/losses';
-import { assembleBoosting, BOOSTED_TREE_TUNING, PLAIN_LOOP_OPTIONS } from '@coppice/tree-learners';
+import { assembleBoosting, PLAIN_LOOP_OPTIONS } from '@coppice/tree-learners';
+import { VECTOR_TREE_TUNING } from '../tuning.js';
 import { VECTOR_TREE_OPTIONS, vectorTree } from './vector-tree.js';
 
 const OPTIONS = { ...PLAIN_LOOP_OPTIONS, ...VECTOR_TREE_OPTIONS, ...CLASS_OPTIONS };
@@ -28,7 +29,7 @@ export const sketchBoost = /* @__PURE__ */ defineLearner({
     continuation: true,
   },
   options: OPTIONS,
-  tuning: BOOSTED_TREE_TUNING,
+  tuning: VECTOR_TREE_TUNING,
   configure(options) {
     // Refuses options that contradict each other.
     gradientBoosting(assemble(options));

@@ -50,10 +50,10 @@ export class Search {
   constructor(methods: readonly Method[], course: Course, judge: Judge, training: Training) {
     this.#course = course;
     this.#judge = judge;
-    this.#entrants = methods.map((method, position) => ({
-      race: new Race({ method }, course, training),
-      used: position * HEAD_START,
-    }));
+    this.#entrants = methods
+      .map((method) => new Race({ method }, course, training))
+      .filter((race, position) => position === 0 || race.hasStarts)
+      .map((race, position) => ({ race, used: position * HEAD_START }));
   }
 
   get races(): Race[] {
