@@ -15,16 +15,21 @@ function unpack(tarball) {
   return { tarball: basename(tarball), folder, manifest };
 }
 
+/** MPI is found at run time, by a name that bundlers cannot follow, and so are its headers. */
+const FOUND_AT_RUN_TIME = /(?<=(?:require\d+(?:\.resolve)?\(|MPI_PACKAGE = )")[^"]+/g;
+
+function specifiersIn(code) {
+  const imported = ts.preProcessFile(code, true, true).importedFiles.map((file) => file.fileName);
+  return [...imported, ...(code.match(FOUND_AT_RUN_TIME) ?? [])];
+}
+
 /** The packages that the code and the type declarations in a folder import. */
 function importedPackages(folder) {
   const files = readdirSync(folder, { recursive: true }).filter((name) => /\.c?[jt]s$/.test(name));
   const names = files
-    .flatMap(
-      (name) =>
-        ts.preProcessFile(readFileSync(join(folder, name), 'utf8'), true, true).importedFiles,
-    )
-    .filter(({ fileName }) => !/^(\.|#|node:)/.test(fileName))
-    .map(({ fileName }) => /^(@[^/]+\/)?[^/]+/.exec(fileName)[0]);
+    .flatMap((name) => specifiersIn(readFileSync(join(folder, name), 'utf8')))
+    .filter((specifier) => !/^(\.|#|node:)/.test(specifier))
+    .map((specifier) => /^(@[^/]+\/)?[^/]+/.exec(specifier)[0]);
   return [...new Set(names)].sort();
 }
 
