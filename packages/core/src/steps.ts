@@ -95,7 +95,8 @@ async function runInBackground(job: Job, signal?: AbortSignal): Promise<void> {
   }
 }
 
-function nextTurn(): Promise<void> {
+/** Lets the event loop turn once. */
+export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') {
       setImmediate(resolve);

@@ -5,7 +5,6 @@ import {
   deriveSeed,
   describeValue,
   encodeTargets,
-  hasMethod,
   integerOption,
   isDataset,
   labelsOption,
@@ -20,7 +19,7 @@ import {
   type Targets,
   valueOption,
 } from '@coppice/core';
-import { mainMetric, meanOfKnown, metricByName } from '@coppice/losses';
+import { isMetricOrName, mainMetric, meanOfKnown, metricByName } from '@coppice/losses';
 import { featureNames, findName } from './names.js';
 import { type CommonOptions, checkModel, commonSpecs } from './options.js';
 import { encodeRows, predictInSteps, type Question } from './rows.js';
@@ -47,10 +46,9 @@ export interface PermutationImportance {
 }
 
 function readOptions(options?: PermutationOptions) {
-  const isMetric = (value: unknown) => typeof value === 'string' || hasMethod(value, 'evaluate');
   const specs = {
     ...commonSpecs(),
-    metric: valueOption<Metric | string>('', 'a metric or its name', isMetric),
+    metric: valueOption<Metric | string>('', 'a metric or its name', isMetricOrName),
     repeats: integerOption('', 5, { min: 1, max: 10_000 }),
     features: labelsOption(''),
   };

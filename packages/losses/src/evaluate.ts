@@ -3,6 +3,7 @@ import {
   type Dataset,
   describeValue,
   encodeTargets,
+  hasMethod,
   isDataset,
   isModel,
   type Metric,
@@ -60,6 +61,11 @@ export interface EvaluateOptions extends PredictOptions {
   readonly metrics?: readonly (Metric | string)[];
 }
 
+/** Whether a value is a metric, or may be the name of one. */
+export function isMetricOrName(value: unknown): boolean {
+  return typeof value === 'string' || hasMethod(value, 'evaluate');
+}
+
 function checkArguments(model: unknown, data: unknown, metrics: unknown): void {
   if (!isModel(model) || !isDataset(data)) {
     throw new CoppiceError(
@@ -69,9 +75,7 @@ function checkArguments(model: unknown, data: unknown, metrics: unknown): void {
     );
   }
   if (data.rowCount === 0) throw new CoppiceError('INVALID_DATA', 'The data has no rows.');
-  const isMetric = (metric: Metric | undefined) =>
-    typeof metric === 'string' || typeof metric?.evaluate === 'function';
-  if (metrics !== undefined && !(Array.isArray(metrics) && metrics.every(isMetric))) {
+  if (metrics !== undefined && !(Array.isArray(metrics) && metrics.every(isMetricOrName))) {
     throw new CoppiceError(
       'INVALID_OPTION',
       'Option "metrics" of evaluate must be an array of metrics or their names, but got ' +

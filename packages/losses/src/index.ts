@@ -1,4 +1,4 @@
-export { type EvaluateOptions, evaluate, mainMetric } from './evaluate.js';
+export { type EvaluateOptions, evaluate, isMetricOrName, mainMetric } from './evaluate.js';
 export { LOSS_OPTIONS, lossFromOptions } from './flat-options.js';
 export { CLASS_OPTIONS, type ClassWeights } from './losses/class-weights.js';
 export { cox } from './losses/cox.js';
@@ -43,6 +43,7 @@ export {
   meanOfKnown,
   rootMeanSquare,
   selectQuantile,
+  totalWeight,
   weightedQuantile,
 } from './numeric/statistics.js';
 export {

@@ -13,15 +13,9 @@ import {
   type Task,
   valueOption,
 } from '@coppice/core';
-import { evaluate } from '@coppice/losses';
+import { evaluate, isMetricOrName } from '@coppice/losses';
 import { now } from './clock.js';
-import {
-  foldFitOptions,
-  isMetricOrName,
-  SELECTION_OPTIONS,
-  type SelectionOptions,
-  takeFold,
-} from './problem.js';
+import { foldFitOptions, SELECTION_OPTIONS, type SelectionOptions, takeFold } from './problem.js';
 import { checkDataset, renumberRow, requireFolds, type Split } from './splits/splits.js';
 import { type Summary, summarizeMetrics } from './statistics.js';
 

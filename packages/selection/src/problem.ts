@@ -17,7 +17,7 @@ import {
   takeRows,
   valueOption,
 } from '@coppice/core';
-import { mainMetric, metricByName } from '@coppice/losses';
+import { isMetricOrName, mainMetric, metricByName } from '@coppice/losses';
 import { FOLD_OPTIONS, type FoldOptions } from './splits/options.js';
 import type { Split } from './splits/splits.js';
 
@@ -41,11 +41,6 @@ export const SELECTION_OPTIONS = {
     (value) => typeof value === 'function',
   ),
 };
-
-/** Whether a value is a metric, or may be the name of one. */
-export function isMetricOrName(value: unknown): boolean {
-  return typeof value === 'string' || hasMethod(value, 'evaluate');
-}
 
 export const METRIC_OPTION = /* @__PURE__ */ valueOption<Metric | string>(
   'What to judge by, such as "mae" or "auc". By default rmse, logLoss or ndcg, as the task has it.',

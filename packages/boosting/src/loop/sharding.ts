@@ -4,6 +4,7 @@ import {
   type Communicator,
   CoppiceError,
   gatherNumbers,
+  joinNumbers,
   type Metric,
   type Objective,
   resolveMean,
@@ -43,14 +44,7 @@ export function* agreeOnStart({ start, outputCount }: Objective, communicator: C
 }
 
 function* gatherAll(communicator: Communicator, numbers: ArrayLike<number>): Steps<Float64Array> {
-  const parts = yield* gatherNumbers(communicator, numbers);
-  const all = new Float64Array(parts.reduce((length, part) => length + part.length, 0));
-  let length = 0;
-  for (const part of parts) {
-    all.set(part, length);
-    length += part.length;
-  }
-  return all;
+  return joinNumbers(yield* gatherNumbers(communicator, numbers));
 }
 
 /** A metric that is no mean over rows, such as AUC: every rank gathers all outputs and targets. */

@@ -120,12 +120,7 @@ void Session::growChannelTree(Call& call) {
   const ChannelPlan plan = readPlan(call, source);
   const auto rows = readAscending(call, "rows", table.rowCount());
   const auto leafOfRow = call.output<uint32_t>("leaves");
-  const uint32_t seed = call.integer("seed");
-  const auto features = call.array<uint32_t>("features");
-  GrowOptions options = readGrowOptions(call, table.featureCount());
-  options.seed = seed;
-  options.features = features;
-  call.require(areBelow(features, table.featureCount()), "features", "are out of range");
+  GrowOptions options = readTreeOptions(call, table.featureCount());
   call.require(source.rowCount == table.rowCount(), "derivatives", "are for other rows");
   if (!call.require(leafOfRow.size() == table.rowCount(), "leaves", "are not one for each row"))
     return;

@@ -215,4 +215,14 @@ GrowOptions readGrowOptions(Call& call, size_t featureCount) {
   return options;
 }
 
+GrowOptions readTreeOptions(Call& call, size_t featureCount) {
+  const uint32_t seed = call.integer("seed");
+  const auto features = call.array<uint32_t>("features");
+  GrowOptions options = readGrowOptions(call, featureCount);
+  options.seed = seed;
+  options.features = features;
+  call.require(areBelow(features, featureCount), "features", "are out of range");
+  return options;
+}
+
 }  // namespace coppice

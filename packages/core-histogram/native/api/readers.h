@@ -25,6 +25,9 @@ void giveTree(const GrownTree& tree, Call& call);
 // All but the seed and the features, which differ from tree to tree.
 GrowOptions readGrowOptions(Call& call, size_t featureCount);
 
+// The seed and the features of one tree, and then the other options.
+GrowOptions readTreeOptions(Call& call, size_t featureCount);
+
 // Distinct, ascending and below `limit`.
 std::span<const uint32_t> readAscending(Call& call, const char* name, size_t limit);
 

@@ -68,12 +68,7 @@ void Session::beginShardedTree(Call& call) {
   plan.rowCount = call.integer("total of fitted rows", 1);
   plan.roomyShardRows = call.integer("most rows of a shard", 0, kMostRows);
   plan.isVoting = call.flag("voting");
-  const uint32_t seed = call.integer("seed");
-  const auto features = call.array<uint32_t>("features");
-  GrowOptions options = readGrowOptions(call, table.featureCount());
-  options.seed = seed;
-  options.features = features;
-  call.require(areBelow(features, table.featureCount()), "features", "are out of range");
+  GrowOptions options = readTreeOptions(call, table.featureCount());
   call.require(shared.range.isValid(), "derivatives", "are not finite");
   call.require(plan.roomyShardRows > 0 || plan.rowCount <= kMostRows, "rows", "are too many");
   if (!call.require(own.pairs.size() == table.rowCount(), "pairs", "are not one for each row"))

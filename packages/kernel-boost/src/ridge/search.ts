@@ -10,6 +10,7 @@ import {
   type Training,
 } from '@coppice/core';
 import { Workspace } from '@coppice/linalg/native';
+import { totalWeight } from '@coppice/losses';
 import { canStretch } from '../options.js';
 import type { Size } from '../solving/size.js';
 import { poseProblem, preparePoints, type RidgeSettings } from './problem.js';
@@ -58,10 +59,6 @@ function* climb(
     if (best !== first) break;
   }
   return best;
-}
-
-function totalWeight({ weights, rowCount }: Targets): number {
-  return weights?.reduce((sum, weight) => sum + weight, 0) ?? rowCount;
 }
 
 /** `predicted` has a row for each output. */
@@ -129,7 +126,10 @@ export function* searchSettings(
 ): Steps<Candidate | undefined> {
   const folds = yield* chooseFolds(training, width);
   if (folds.length === 0) return undefined;
-  const heldWeight = folds.reduce((sum, fold) => sum + totalWeight(fold.validation.targets), 0);
+  const heldWeight = folds.reduce(
+    (sum, { validation: { targets } }) => sum + totalWeight(targets.rowCount, targets.weights),
+    0,
+  );
   let round = 0;
 
   function* tryKernel(settings: RidgeSettings, firstRidge: number): Steps<Candidate> {
@@ -164,5 +164,5 @@ export function* searchSettings(
 
 /** Where the search for the ridge begins. */
 export function usualRidge(targets: Targets): number {
-  return (FIRST_RIDGE * totalWeight(targets)) / targets.rowCount;
+  return (FIRST_RIDGE * totalWeight(targets.rowCount, targets.weights)) / targets.rowCount;
 }

@@ -15,6 +15,7 @@ import {
   isRecord,
   type Learner,
   type Model,
+  nextTurn,
   type OnlineSession,
   type PredictInput,
   type Prediction,
@@ -72,11 +73,6 @@ function toDataset(batch: unknown, roles: DatasetOptions): Dataset {
 
 function isEmptyList(batch: unknown): boolean {
   return Array.isArray(batch) && batch.length === 0;
-}
-
-function nextTurn(): Promise<void> {
-  const schedule = typeof setImmediate === 'function' ? setImmediate : setTimeout;
-  return new Promise((resolve) => schedule(() => resolve()));
 }
 
 export class Session<Fitted extends Model> implements OnlineSession<Fitted> {

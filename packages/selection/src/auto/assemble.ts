@@ -1,24 +1,15 @@
 import { VoteModel } from '@coppice/boosting';
-import type { Model, ModelHeader, Steps, Targets } from '@coppice/core';
+import { joinNumbers, type Model, type ModelHeader, type Steps, type Targets } from '@coppice/core';
 import { CalibratedModel } from '../calibration/calibrated-model.js';
 import { ConformalModel, sortedResiduals } from '../calibration/conformal-model.js';
 import { fitTemperature } from '../calibration/temperature.js';
 import type { Blend, Judge } from './blend.js';
 
-function joinFolds(parts: readonly Float64Array[]): Float64Array {
-  const joined = new Float64Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let filled = 0;
-  for (const part of parts) {
-    joined.set(part, filled);
-    filled += part.length;
-  }
-  return joined;
-}
-
 function joinTargets(parts: readonly Targets[]): Targets {
   const rowCount = parts.reduce((sum, part) => sum + part.rowCount, 0);
-  const values = joinFolds(parts.map((part) => part.values));
-  const weights = parts[0].weights && joinFolds(parts.map((part) => part.weights as Float64Array));
+  const values = joinNumbers(parts.map((part) => part.values));
+  const weights =
+    parts[0].weights && joinNumbers(parts.map((part) => part.weights as Float64Array));
   return { ...parts[0], rowCount, values, weights, groupStarts: undefined, sourceRows: undefined };
 }
 
@@ -33,7 +24,7 @@ export function* assemble(
   const prior = new Float64Array(header.outputCount);
   const committee = { members, weights, rule: 'average', prior } as const;
   const { notes, settings, ...bare } = header;
-  const outputs = joinFolds(blend.outputs);
+  const outputs = joinNumbers(blend.outputs);
   const targets = joinTargets(judge.targets);
   if (header.task === 'regression') {
     const scores = sortedResiduals(outputs, targets);
